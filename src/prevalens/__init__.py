@@ -1,0 +1,25 @@
+"""True disease prevalence by neighbourhood, from administrative health claims.
+
+The names in `__all__` are the public Python API. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import Any
+
+# Loaded on first use, so that `prevalens --help` pays for neither JAX nor Polars.
+_HOMES = {
+    "InputError": "prevalens.errors",
+    "Results": "prevalens.results.store",
+    "open_results": "prevalens.results.store",
+    "fit": "prevalens.estimation.table",
+    "underdiagnosis": "prevalens.missed.exposure",
+    "screening": "prevalens.missed.screening",
+    "trend": "prevalens.missed.trend",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'prevalens' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

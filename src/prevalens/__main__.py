@@ -1,0 +1,5 @@
+import sys
+
+from prevalens.cli import main
+
+sys.exit(main())

@@ -1,0 +1,7 @@
+"""Commands."""
+
+from prevalens.cli.commands import Commands
+
+
+def register(commands: Commands) -> None:
+    pass

@@ -1,0 +1,5 @@
+"""The one error that users are meant to see."""
+
+
+class InputError(ValueError):
+    """Wrong input. The message names the place, what was found and what to do, and never a person."""

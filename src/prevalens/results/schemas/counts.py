@@ -1,0 +1,5 @@
+"""Counts of persons."""
+
+from prevalens.results.schema import Schema
+
+SCHEMAS: tuple[Schema, ...] = ()

@@ -1,0 +1,5 @@
+"""The three underdiagnosis analyses."""
+
+from prevalens.results.schema import Schema
+
+SCHEMAS: tuple[Schema, ...] = ()

@@ -1,0 +1,5 @@
+"""What the pooled models and their checks add."""
+
+from prevalens.results.schema import Schema
+
+SCHEMAS: tuple[Schema, ...] = ()

@@ -1,0 +1,5 @@
+"""What was read and what was set aside."""
+
+from prevalens.results.schema import Schema
+
+SCHEMAS: tuple[Schema, ...] = ()

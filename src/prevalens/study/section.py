@@ -1,0 +1,36 @@
+"""What all parts of a study, layout or condition file have in common."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+
+
+class Section(BaseModel):
+    """Refuses unknown keys. The docstring under each field becomes its entry in the reference page."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, allow_inf_nan=False)
+
+
+def beside_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return (folder / path.expanduser()).absolute()
+
+
+def _must_exist(path: Path) -> Path:
+    if not path.exists():
+        raise ValueError(f"{path} does not exist")
+    return path
+
+
+def _name_or_file(value: str | Path, info: ValidationInfo) -> str | Path:
+    path = Path(value)
+    if isinstance(value, Path) or path.suffix.lower() in {".yaml", ".yml"} or len(path.parts) > 1:
+        return _must_exist(beside_file(path, info))
+    return value
+
+
+OutputPath = Annotated[Path, AfterValidator(beside_file)]
+InputPath = Annotated[OutputPath, AfterValidator(_must_exist)]
+NameOrFile = Annotated[str | Path, AfterValidator(_name_or_file)]
+"""The name of a built-in resource (a `str`), or the user's own YAML file (a `Path`)."""
