@@ -1,0 +1,5 @@
+"""The cohorts of the underdiagnosis analyses."""
+
+from prevalens.results.schema import Schema
+
+SCHEMAS: tuple[Schema, ...] = ()
