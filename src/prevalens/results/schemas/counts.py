@@ -1,5 +1,108 @@
 """Counts of persons."""
 
-from prevalens.results.schema import Schema
+from prevalens.results.schema import AREA, STATUS, Schema, count, number, text
 
-SCHEMAS: tuple[Schema, ...] = ()
+_ALGORITHM = text("algorithm", "The case definition, as the condition file names it.", nullable=False)
+_MEASURE = text("measure", "`prevalence` (a proportion) or `incidence` (per person-year).", nullable=False)
+_YEAR = count("year", "The calendar year, as far as it lies in the period; null for the whole period.")
+
+SCHEMAS: tuple[Schema, ...] = (
+    Schema(
+        "clues",
+        "Persons by area and pattern of clues over the whole period, zero cells included.",
+        key=("area",),
+        columns=(text("area", "The area.", nullable=False), count("n", "Persons.", nullable=False)),
+        clue_columns=True,
+    ),
+    Schema(
+        "algorithms",
+        "Recorded cases under each case definition, over the whole period.",
+        key=("algorithm", "area"),
+        columns=(
+            _ALGORITHM,
+            AREA,
+            count("cases", "Persons who meet the definition; null where it is unavailable."),
+            count("population", "Persons to whom the definition can be applied."),
+            *STATUS,
+        ),
+    ),
+    Schema(
+        "attrition",
+        "Who was left out of the population at which step.",
+        key=("step",),
+        columns=(
+            count("step", "The order of the steps, from 0.", nullable=False),
+            text("criterion", "What a person must meet to remain.", nullable=False),
+            count("removed", "Persons left out at this step."),
+            count("remaining", "Persons who remain after it."),
+        ),
+    ),
+    Schema(
+        "rates",
+        "Recorded prevalence and incidence: by year for each area, and also by age and sex for the region.",
+        key=("measure", "algorithm", "year", "area", "age_group", "sex"),
+        columns=(
+            _MEASURE,
+            _ALGORITHM,
+            _YEAR,
+            AREA,
+            text("age_group", "Age on the last day of the year or period; null for all ages."),
+            text("sex", "`F`, `M` or `unknown`; null for all."),
+            count("cases", "Cases, or new cases."),
+            count("population", "Persons in the denominator; for incidence, persons ever at risk."),
+            number("person_years", "Time at risk; null for prevalence."),
+            number("rate", "Cases over population, or new cases over person-years."),
+            number("lower", "Lower end of the 95% interval: Wilson, or exact Poisson for incidence."),
+            number("upper", "Upper end of that interval."),
+        ),
+    ),
+    Schema(
+        "standardised_rates",
+        "Recorded prevalence and incidence, directly standardised for age and sex.",
+        key=("measure", "algorithm", "year", "area"),
+        columns=(
+            _MEASURE,
+            _ALGORITHM,
+            _YEAR,
+            AREA,
+            text("standard", "The standard population.", nullable=False),
+            count("cases", "Cases, or new cases, behind the rate."),
+            number("rate", "The standardised rate."),
+            number("lower", "Lower end of the 95% gamma interval of Fay and Feuer."),
+            number("upper", "Upper end of that interval."),
+            *STATUS,
+        ),
+    ),
+    Schema(
+        "trigger_codes",
+        "The codes and drugs that set each clue. A person can have several.",
+        key=("clue", "kind", "code"),
+        columns=(
+            text("clue", "The clue.", nullable=False),
+            text("kind", "`diagnosis`, `procedure` or `drug`.", nullable=False),
+            text("code", "The code without its dot, or the ingredient.", nullable=False),
+            count("persons", "Persons with the clue who have this code."),
+        ),
+    ),
+    Schema(
+        "shared_records",
+        "Persons with one record that counts towards two clues, which makes those clues dependent.",
+        key=("clue", "other_clue"),
+        columns=(
+            text("clue", "One clue.", nullable=False),
+            text("other_clue", "The other.", nullable=False),
+            count("persons", "Persons who have both clues and such a record."),
+        ),
+    ),
+    Schema(
+        "case_quality",
+        "Records and charts that case finding treated by a stated rule.",
+        key=("subject", "finding"),
+        columns=(
+            text("subject", "`diagnoses`, `charts`, `persons`, or the name of a drug list.", nullable=False),
+            text("finding", "What was found.", nullable=False),
+            count("n", "How many records, charts or persons."),
+            text("treatment", "What was done with them.", nullable=False),
+        ),
+    ),
+)
