@@ -1,6 +1,45 @@
 """Study sections for the three underdiagnosis analyses. Each runs only when its section is present."""
 
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
 from prevalens.study.section import Section
+
+Item = TypeVar("Item")
+Case = Literal["I", "II", "III", "IV", "V"]
+CASES: tuple[Case, ...] = ("I", "II", "III", "IV", "V")
+LAMBDAS = tuple(step / 2 for step in range(-8, 9))
+
+
+def _distinct(items: tuple[Item, ...]) -> tuple[Item, ...]:
+    return tuple(dict.fromkeys(items))
+
+
+def _one_or_many(value: object) -> object:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _contrast(text: str) -> str:
+    if text.count(" vs ") != 1:
+        raise ValueError(f"{text!r} should read like 2006..2009 vs 2002..2005")
+    return text
+
+
+def _cap(value: object) -> object:
+    if value is None or value == "stage_1":
+        return value
+    try:
+        if 0 <= (share := float(str(value))) < 1:
+            return share
+    except ValueError:
+        pass
+    raise ValueError(f"{value!r} should be a proportion below 1, such as 0.4, or stage_1")
+
+
+Choices = Annotated[
+    tuple[Item, ...], BeforeValidator(_one_or_many), Field(min_length=1), AfterValidator(_distinct)
+]
 
 
 class Underdiagnosis(Section):
@@ -13,3 +52,30 @@ class Screening(Section):
 
 class Trend(Section):
     """Bounds on true prevalence and its change from year to year."""
+
+    cases: Choices[Case] = CASES
+    """The false-negative rate is constant (I), never falls (II), never rises (III), or varies round a base
+    rate (IV); V adds a constant false-positive rate to IV."""
+    max_false_negative: Annotated[float | Literal["stage_1"] | None, BeforeValidator(_cap)] = None
+    """The largest share of a period's cases that the record can miss, or `stage_1` to take it from the
+    charts. Without it the upper bounds for a rare disease are close to 1."""
+    prior: Literal["uniform", "power", "uniform_prevalence"] = "uniform"
+    """Over the false-negative rates q that the data allow: flat, ∝ q^−alpha, or flat in true prevalence."""
+    false_positive_prior: Literal["uniform", "power"] = "power"
+    """The same for the false-positive rate of case V."""
+    alpha: float = Field(0.5, ge=0, lt=1)
+    """The exponent of the power priors."""
+    stay: float = Field(0.9, ge=0, le=1)
+    """Cases II and III: the prior probability that q is the same as in the period before."""
+    variation: float = Field(0.25, gt=0, le=1)
+    """Cases IV and V: how far q can stray from its base rate, as a share of it."""
+    variation_sd: float | None = Field(None, gt=0)
+    """Makes the prior of that deviation a truncated normal with this standard deviation, not uniform."""
+    contrasts: Annotated[
+        tuple[Annotated[str, AfterValidator(_contrast)], ...],
+        BeforeValidator(_one_or_many),
+        AfterValidator(_distinct),
+    ] = ()
+    """Averages to compare, each as `2006..2009 vs 2002..2005`: the first run of periods less the second."""
+    draws: int = Field(100_000, ge=1000, le=1_000_000)
+    """Posterior draws for the region. Each area gets at most 4,000."""

@@ -26,6 +26,7 @@ LAMBDA = number(
     "lambda", "Assumed log odds ratio of being tested, cases against others; null for comparators."
 )
 CASE = text("case", "The assumption on misclassification, `I` to `V`.", nullable=False)
+PERIOD = text("period", "The period. Rows are in time order.", nullable=False)
 PAIR = (
     text("from_period", "The earlier period.", nullable=False),
     text("to_period", "The later period.", nullable=False),
@@ -95,8 +96,6 @@ SCHEMAS: tuple[Schema, ...] = (
                 nullable=False,
             ),
             *INTERVAL,
-            count("recorded", "Persons with a record of the condition."),
-            count("n", "Persons in the cohort."),
             *CONVERGENCE,
             *STATUS,
         ),
@@ -146,9 +145,6 @@ SCHEMAS: tuple[Schema, ...] = (
             AREA,
             LAMBDA,
             *INTERVAL,
-            count("positives", "Persons who tested positive."),
-            count("tested", "Persons tested."),
-            count("n", "Persons, tested or not."),
             *CONVERGENCE,
             *STATUS,
         ),
@@ -172,9 +168,7 @@ SCHEMAS: tuple[Schema, ...] = (
         (
             CASE,
             AREA,
-            text("period", "The period. Rows are in time order.", nullable=False),
-            count("positives", "Persons recorded as positive, unweighted."),
-            count("n", "Persons, unweighted."),
+            PERIOD,
             number("recorded", "The observed share, weighted if there are weights."),
             *BOUNDS,
             *HIGHEST_DENSITY,
@@ -200,6 +194,45 @@ SCHEMAS: tuple[Schema, ...] = (
             P_INCREASE,
             *STATUS,
         ),
+    ),
+    Schema(
+        "scenarios",
+        "The Beta priors of each scenario.",
+        ("scenario", "quantity"),
+        (
+            SCENARIO,
+            text("quantity", "`prevalence`, `sensitivity` or `specificity`.", nullable=False),
+            number("a", "The first parameter."),
+            number("b", "The second parameter."),
+        ),
+    ),
+    Schema(
+        "exposure_counts",
+        "The persons behind the odds ratios; zero cells included.",
+        ("area", "recorded", "outcome"),
+        (
+            AREA,
+            flag("recorded", "Whether the condition is on record."),
+            flag("outcome", "Whether the outcome occurred."),
+            count("n", "Persons."),
+        ),
+    ),
+    Schema(
+        "screening_counts",
+        "The persons behind the selection model.",
+        ("area",),
+        (
+            AREA,
+            count("n", "Persons, tested or not."),
+            count("tested", "Persons tested."),
+            count("positives", "Persons who tested positive."),
+        ),
+    ),
+    Schema(
+        "trend_counts",
+        "The persons behind the trend bounds, unweighted.",
+        ("area", "period"),
+        (AREA, PERIOD, count("positives", "Persons recorded as positive."), count("n", "Persons.")),
     ),
     Schema(
         "left_out",
