@@ -1,5 +1,76 @@
 """Prevalence, accuracy and model fit."""
 
-from prevalens.results.schema import Schema
+from prevalens.results.schema import (
+    AREA,
+    CONVERGENCE,
+    INTERVAL,
+    MEAN,
+    METHOD,
+    STATUS,
+    Schema,
+    count,
+    flag,
+    number,
+    text,
+)
 
-SCHEMAS: tuple[Schema, ...] = ()
+PREVALENCE = Schema(
+    "prevalence",
+    "The share of persons who have the condition, by method and area.",
+    key=("method", "area"),
+    columns=(
+        METHOD,
+        AREA,
+        MEAN,
+        *INTERVAL,
+        *CONVERGENCE,
+        *STATUS,
+        flag("headline", "Whether this is the method to quote."),
+    ),
+)
+
+ACCURACY = Schema(
+    "accuracy",
+    "How well each clue tells cases from others. Besides the methods of `prevalence`, `prior` is "
+    "what was stated beforehand and `validation` is what the known cases and controls show.",
+    key=("method", "area", "clue", "measure"),
+    columns=(
+        METHOD,
+        AREA,
+        text("clue", "The clue.", nullable=False),
+        text("measure", "`sensitivity`, `specificity`, `ppv` or `npv`.", nullable=False),
+        MEAN,
+        *INTERVAL,
+    ),
+)
+
+MODEL_FIT = Schema(
+    "model_fit",
+    "How well each model fits the counts.",
+    key=("method", "area"),
+    columns=(
+        METHOD,
+        AREA,
+        number("log_likelihood", "At the estimate, without the multinomial constant."),
+        count("parameters", "Free parameters."),
+        number("bic", "Bayesian information criterion; lower is better."),
+        number("p_value", "Of the goodness-of-fit test; null where no degree of freedom is left."),
+        number("deviance", "G², twice the log likelihood lost against a perfect fit."),
+        count("degrees_of_freedom", "Those of the counts less the parameters; below 0, priors do the work."),
+    ),
+)
+
+DEPENDENCE = Schema(
+    "dependence",
+    "How strongly the clues go together in persons of the same true status, where a model allows it.",
+    key=("method", "area", "term"),
+    columns=(
+        METHOD,
+        AREA,
+        text("term", "`loading`, `cases: A, B` or `non-cases: A, B` (a covariance).", nullable=False),
+        MEAN,
+        *INTERVAL,
+    ),
+)
+
+SCHEMAS: tuple[Schema, ...] = (PREVALENCE, ACCURACY, MODEL_FIT, DEPENDENCE)

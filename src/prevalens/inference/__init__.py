@@ -1,0 +1,1 @@
+"""Sampling, optimisation and diagnostics. Nothing here knows any epidemiology."""

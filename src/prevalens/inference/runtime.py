@@ -1,0 +1,46 @@
+"""How JAX runs. Importing this module turns on float64 and the compilation cache."""
+
+import hashlib
+import os
+from pathlib import Path
+
+import jax
+
+from prevalens.errors import InputError
+
+
+def use_device(kind: str) -> None:
+    """Makes the first `cpu` or `gpu` the home of every computation that follows."""
+    try:
+        device = jax.devices(kind)[0]
+    except RuntimeError:
+        raise InputError(
+            f"models.device is {kind}, but JAX finds none here. Install a JAX built for it, or use cpu."
+        ) from None
+    if (jax.config.jax_default_device or jax.devices()[0]) != device:
+        jax.config.update("jax_default_device", device)
+
+
+def _cache_on_disk() -> None:
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    if jax.config.jax_compilation_cache_dir:
+        return
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "prevalens" / _processor()
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    except (OSError, RuntimeError):
+        return  # Without a writable home every run compiles afresh, which is only slower.
+    if os.access(folder, os.W_OK):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+
+
+def _processor() -> str:
+    """Code compiled for one kind of processor can crash another, and a cluster's nodes share a home."""
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return hashlib.sha256(features.encode()).hexdigest()[:12]
+
+
+jax.config.update("jax_enable_x64", True)
+_cache_on_disk()

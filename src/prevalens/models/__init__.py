@@ -1,0 +1,1 @@
+"""One file a model: counts in, posterior out, no I/O."""
