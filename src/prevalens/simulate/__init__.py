@@ -1,0 +1,1 @@
+"""Populations with a known truth. Nothing here shares code with the case finding or the models."""

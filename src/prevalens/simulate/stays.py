@@ -1,0 +1,94 @@
+"""Hospital stays. They are coded in ICD-9 until March 2006 and in ICD-10 afterwards, as in Quebec."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from prevalens.simulate.chance import BASELINE, LAST_DAY, Chance, Integers, day_of
+from prevalens.simulate.health import Health, Illness
+from prevalens.simulate.people import People
+
+ICD10_FROM = day_of(2006, 4, 1)
+
+
+class Reason(NamedTuple):
+    """Principal diagnosis, second diagnosis and procedure, in each code system."""
+
+    icd9: tuple[str, str | None, str | None]
+    icd10: tuple[str, str | None, str | None]
+    schizophrenia: bool = False
+
+
+PSYCHOSIS = (
+    Reason(("295.30", None, None), ("F20.0", None, None), schizophrenia=True),
+    Reason(("29570", "305.1", None), ("F259", "F17.2", None), schizophrenia=True),
+    Reason(("486", "295.60", None), ("J18.9", "F20.5", None), schizophrenia=True),
+    Reason(("298.9", None, None), ("F29", None, None)),
+)
+MANIA = (Reason(("296.44", None, None), ("F31.2", None, None)),)
+DEMENTIA = (Reason(("290.0", "599.0", None), ("F03", "N39.0", None)),)
+OTHER_PSYCHIATRIC = (
+    Reason(("303.90", None, None), ("F10.2", None, None)),
+    Reason(("309.0", None, None), ("F43.2", None, None)),
+    Reason(("319", None, None), ("F79", None, None)),
+    # Electroconvulsive therapy makes the clue without a psychiatric diagnosis.
+    Reason(("780.9", None, "94.27"), ("F41.9", None, None)),
+)
+MEDICAL = (
+    Reason(("486", None, None), ("J18.9", None, None)),
+    Reason(("540.9", None, "47.09"), ("K35.9", None, None)),
+    Reason(("8208", "599.0", "79.35"), ("S720", "N39.0", None)),
+    Reason(("574.20", None, "51.23"), ("K80.2", None, None)),
+    # Near misses: a psychiatric code in second place, and the codes on either side of 290–319.
+    Reason(("786.50", "305.1", None), ("R07.4", "F17.2", None)),
+    Reason(("289.3", None, None), ("I88.9", None, None)),
+    Reason(("320.9", None, None), ("G00.9", None, None)),
+)
+
+
+def draw_stays(people: People, health: Health, chance: Chance) -> pl.DataFrame:
+    """`schizophrenia` marks a stay with its code.
+
+    Members of the admission cohort have a stay in 2006 only if `admitted`. The stay that makes their
+    hospital clue comes earlier, so that neither the clue nor the recorded illness depends on the outcome.
+    """
+    first, last = people.first, np.where(people.in_cohort, BASELINE - 1, people.last)
+    everyone = np.full(len(people), True)
+    baseline, end = np.full(len(people), BASELINE), np.full(len(people), LAST_DAY)
+    admitted = people.in_cohort & health.admitted
+    relapses = health.hospital & health.case & chance.flags(0.6, len(people))
+    bipolar, dementia = health.illness == Illness.BIPOLAR, health.illness == Illness.DEMENTIA
+    earlier = chance.among((first == 0) & ~health.hospital, np.where(health.case, 0.1, 0.001))
+    groups = [
+        (chance.among(health.hospital & health.case), PSYCHOSIS, first, last),
+        (chance.among(health.hospital & bipolar), MANIA, first, last),
+        (chance.among(health.hospital & dementia), DEMENTIA, first, last),
+        (chance.among(health.hospital & ~(health.case | bipolar | dementia)), OTHER_PSYCHIATRIC, first, last),
+        (chance.among(everyone, 0.13 * people.days / LAST_DAY), MEDICAL, first, last),
+        (chance.among(admitted & relapses), PSYCHOSIS, baseline, end),
+        (chance.among(admitted & ~relapses), MEDICAL, baseline, end),
+        (earlier, PSYCHOSIS, first - 30, first - 1),
+    ]
+    return pl.concat(
+        _stays(who, reasons, start[who], stop[who], chance) for who, reasons, start, stop in groups
+    )
+
+
+def _stays(
+    who: Integers, reasons: tuple[Reason, ...], first: Integers, last: Integers, chance: Chance
+) -> pl.DataFrame:
+    day = chance.between(first, last, len(who))
+    discharge = np.minimum(day + chance.generator.geometric(0.15, len(who)) - 1, last)
+    codes = pl.DataFrame(
+        [
+            (*codes, system, reason.schizophrenia)
+            for reason in reasons
+            for codes, system in ((reason.icd9, "ICD9"), (reason.icd10, "ICD10"))
+        ],
+        schema=dict.fromkeys(["diagnosis_1", "diagnosis_2", "procedure_1", "code_system"], pl.String)
+        | {"schizophrenia": pl.Boolean},
+        orient="row",
+    )
+    row = 2 * chance.between(0, len(reasons) - 1, len(who)) + (discharge >= ICD10_FROM)
+    return pl.DataFrame({"person": who, "day": day, "discharge": discharge}).hstack(codes[row])
