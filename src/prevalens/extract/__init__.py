@@ -1,0 +1,1 @@
+"""From the files of an extract to canonical tables and quality counts."""

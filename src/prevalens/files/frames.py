@@ -1,0 +1,143 @@
+"""A whole small file, or a table in memory, as rows of text."""
+
+import io
+import tempfile
+import zipfile
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from prevalens.errors import InputError
+from prevalens.files.caps import MAX_SIDE_TABLE_BYTES, MAX_TITLE_LINES, unpacked_limit
+from prevalens.files.encodings import decode
+from prevalens.files.headers import find_header, first_lines, header_row, numbered_rows, refuse_too_wide
+from prevalens.files.sas import sas_chunks, sas_columns
+from prevalens.files.stored import StoredFile, damaged, files_in
+
+
+@dataclass(frozen=True)
+class Cells:
+    names: list[str]
+    columns: list[pl.Series]
+    lines: pl.Series | None = None
+    """The line of each row, in a format that has lines."""
+    delimiter: str | None = None
+
+
+def read_cells(path: Path, expected: Collection[str]) -> Cells:
+    file, *others = files_in(path) or [StoredFile(path)]
+    if others:
+        raise InputError(f"{path.name} holds {len(others) + 1} files. Unpack it and name the one to read.")
+    kind = file.format
+    if kind == "text":
+        header = find_header(first_lines(file), file.name, expected)
+        rows = numbered_rows(io.StringIO(read_text(file)), header.delimiter, file.name)
+        body = ((line, row) for line, _, row in rows if line > header.line)
+        return _from_rows(list(header.names), body, file.name, header.delimiter)
+    with tempfile.TemporaryDirectory() as folder:
+        unpacked = file.unpacked(Path(folder) / "table")
+        _refuse_large(unpacked.stat().st_size, file.name)
+        if kind == "xlsx":
+            return _from_workbook(unpacked, file.name, expected)
+        if kind == "parquet":
+            return _from_parquet(unpacked, file.name)
+        chunks = sas_chunks(unpacked, kind, file.name, sas_columns(unpacked, kind, file.name))
+        return cells_of(pl.concat(chunks, how="vertical_relaxed"), file.name)
+
+
+def read_text(file: StoredFile) -> str:
+    parts, size = [], 0
+    for part in decode(file.blocks(), file.name):
+        size += len(part)
+        _refuse_large(size, file.name)
+        parts.append(part)
+    return "".join(parts)
+
+
+def cells_of(table: Any, name: str) -> Cells:
+    """From a pandas, Polars or Arrow table."""
+    if isinstance(table, pl.LazyFrame):
+        table = table.collect()
+    if type(table).__module__.startswith("pandas") and hasattr(table, "columns"):
+        table = table.reset_index() if any(table.index.names) else table
+        columns = [_from_pandas(table.iloc[:, index]) for index in range(table.shape[1])]
+        return Cells([str(column) for column in table.columns], [_as_text(column) for column in columns])
+    if not hasattr(table, "__arrow_c_stream__") and not isinstance(table, dict):
+        raise InputError(f"{name} must be a path or a pandas, Polars or Arrow table.")
+    frame = pl.DataFrame(table)
+    return Cells(frame.columns, [_as_text(column) for column in frame.get_columns()])
+
+
+def _from_pandas(column: Any) -> pl.Series:
+    if column.dtype == object:  # May mix numbers, text and None, which Arrow refuses.
+        column = column.astype("string")
+    return pl.Series(pl.from_pandas(column))
+
+
+def _as_text(column: pl.Series) -> pl.Series:
+    if column.dtype.is_float():
+        return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Duration, pl.Binary):
+        return pl.Series([None if cell is None else str(cell) for cell in column.to_list()], dtype=pl.String)
+    return column.cast(pl.String)
+
+
+def _from_rows(
+    names: list[str], rows: Iterable[tuple[int, list[str]]], name: str, delimiter: str | None = None
+) -> Cells:
+    lines, body, width = [], [], len(names)
+    for line, row in rows:
+        if any(cell.strip() for cell in row[width:]):
+            raise InputError(
+                f"{name}, line {line:,}: the row has {len(row)} cells but the header has {width}. "
+                f"Put quotation marks round any cell that holds {delimiter!r}."
+            )
+        is_header_again = [cell.strip() for cell in row] == names
+        if not is_header_again:
+            lines.append(line)
+            body.append(row + [""] * (width - len(row)))
+    columns = [pl.Series([row[index] for row in body], dtype=pl.String) for index in range(width)]
+    return Cells(names, columns, pl.Series(lines, dtype=pl.Int64), delimiter)
+
+
+def _from_parquet(path: Path, name: str) -> Cells:
+    try:
+        return cells_of(pl.read_parquet(path, glob=False), name)
+    except (pl.exceptions.PolarsError, OSError):
+        raise damaged(name) from None
+
+
+def _from_workbook(path: Path, name: str, expected: Collection[str]) -> Cells:
+    """The first visible sheet that has the `expected` columns, or else a table at all."""
+    import fastexcel
+
+    try:
+        _refuse_overpacked(path, name)
+        book = fastexcel.read_excel(path.read_bytes())
+        sheets = [
+            book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
+            for sheet in book.sheet_names
+        ]
+        grids = [sheet.to_polars().fill_null("") for sheet in sheets if sheet.visible == "visible"]
+    except (fastexcel.FastExcelError, zipfile.BadZipFile):
+        raise InputError(f"{name} cannot be read as a workbook. Save it again as xlsx or CSV.") from None
+    tables = [grid for grid in grids if grid.height > 1 and grid.width > 1] or grids or [pl.DataFrame()]
+    refuse_too_wide(tables[0].width, name)
+    rows = [list(row) for row in tables[0].iter_rows()]
+    index = header_row(rows[: 2 * MAX_TITLE_LINES], name, expected)
+    return _from_rows([cell.strip() for cell in rows[index]], enumerate(rows[index + 1 :], index + 2), name)
+
+
+def _refuse_overpacked(path: Path, name: str) -> None:
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+        _refuse_large(size, name, min(MAX_SIDE_TABLE_BYTES, unpacked_limit(path.stat().st_size)))
+
+
+def _refuse_large(size: int, name: str, limit: int = MAX_SIDE_TABLE_BYTES) -> None:
+    if size > limit:
+        raise InputError(f"{name} is over the limit of {limit:,} unpacked bytes for a side table.")

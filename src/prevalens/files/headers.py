@@ -1,0 +1,116 @@
+"""Finds the header of a table, under any title, and the delimiter of a text file."""
+
+import csv
+import io
+import itertools
+import re
+import statistics
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from prevalens.errors import InputError
+from prevalens.files.caps import MAX_COLUMNS, MAX_LINE_BYTES, MAX_TITLE_LINES
+from prevalens.files.encodings import decode
+from prevalens.files.stored import BLOCK_BYTES, StoredFile
+
+DELIMITERS = ",;\t|"
+csv.field_size_limit(MAX_LINE_BYTES)
+
+
+@dataclass(frozen=True)
+class Header:
+    names: tuple[str, ...]
+    """As written."""
+    line: int = 0
+    """The line on which the header ends; 0 in a format that has no lines."""
+    delimiter: str = ","
+
+
+def tidy(name: str) -> str:
+    """`Birth Date ` becomes `birth_date`."""
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name).lower()).strip("_")
+
+
+def squash(name: str) -> str:
+    """What `person_id`, `Person ID` and `PersonId` have in common."""
+    return tidy(name).replace("_", "")
+
+
+def numbered_rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[tuple[int, int, list[str]]]:
+    """Each row's first line, last line and cells."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    last = 0
+    try:
+        for cells in reader:
+            yield last + 1, reader.line_num, cells
+            last = reader.line_num
+    except csv.Error:
+        raise overlong(name, last + 1) from None
+
+
+def overlong(name: str, line: int) -> InputError:
+    return InputError(
+        f"{name}, line {line:,}: the row is longer than the limit of {MAX_LINE_BYTES:,} bytes. "
+        "Look for a quotation mark that is never closed."
+    )
+
+
+def first_lines(file: StoredFile) -> str:
+    """The whole lines in the first block of a text file."""
+    start = file.head()
+    is_whole = len(start) < BLOCK_BYTES
+    text = "".join(decode([start], file.name, whole=is_whole))
+    if "\0" in text[:1000]:
+        raise InputError(f"{file.name} is not delimited text, Parquet, SAS or xlsx. Save it as one of them.")
+    if not is_whole and "\n" not in text:
+        raise overlong(file.name, 1)
+    return text if is_whole else text[: text.rindex("\n") + 1]
+
+
+def find_header(text: str, name: str, expected: Collection[str] = ()) -> Header:
+    """Takes the delimiter that shows most of the `expected` names, then the one that gives even rows."""
+    candidates = []
+    for delimiter in DELIMITERS:
+        rows = list(itertools.islice(numbered_rows(io.StringIO(text), delimiter, name), 2 * MAX_TITLE_LINES))
+        cells = [row for _, _, row in rows]
+        index = header_row(cells, name, expected)
+        names = cells[index]
+        body = [row for row in cells[index:] if row]
+        is_even = len(names) > 1 and sum(len(row) == len(names) for row in body) > 0.7 * len(body)
+        score = (_known(names, expected), is_even, len(names) > 1, -index, len(names))
+        candidates.append((score, Header(tuple(cell.strip() for cell in names), rows[index][1], delimiter)))
+    header = max(candidates, key=lambda candidate: candidate[0])[1]
+    refuse_too_wide(len(header.names), name)
+    return header
+
+
+def header_row(rows: Sequence[Sequence[str]], name: str, expected: Collection[str] = ()) -> int:
+    """The row with most of the `expected` names; failing that, the first that is as wide as the table."""
+    filled = {index: row for index, row in enumerate(rows) if _extent(row)}
+    if not filled:
+        raise InputError(f"{name} is empty: it has no header. Remove it, or get it again.")
+    top = [index for index in filled if index <= MAX_TITLE_LINES] or list(filled)
+    best = max(top, key=lambda index: (_known(rows[index], expected), -index))
+    if _known(rows[best], expected):
+        return best
+    width = statistics.median_high(_extent(row) for row in filled.values())
+    return next((index for index in top if _could_head(rows[index], width)), top[0])
+
+
+def refuse_too_wide(columns: int, name: str) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{name} has {columns:,} columns, over the limit of {MAX_COLUMNS:,}.")
+
+
+def _known(row: Sequence[str], expected: Collection[str]) -> int:
+    return len({squash(cell) for cell in row[:MAX_COLUMNS]} & set(map(squash, expected))) if expected else 0
+
+
+def _extent(row: Sequence[str]) -> int:
+    return next((len(row) - back for back, cell in enumerate(reversed(row)) if cell.strip()), 0)
+
+
+def _could_head(row: Sequence[str], width: int) -> bool:
+    is_remark = len(row[0].strip()) > 1 and row[0].lower().startswith(("#", "sep="))
+    return not is_remark and _extent(row) >= width and sum(bool(cell.strip()) for cell in row) > width / 2
