@@ -1,5 +1,9 @@
 """Study sections for the models that pool areas."""
 
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
 from prevalens.study.section import InputPath, Section
 
 
@@ -11,8 +15,27 @@ class Areas(Section):
     boundaries: InputPath | None = None
     """A GeoJSON file with one feature an area."""
     key: str | None = None
-    """The property of each feature that holds the area's name."""
+    """The property of each feature that holds the area's name; `area` if not given."""
+    neighbours: InputPath | None = None
+    """A table of adjacent areas, `area` and `neighbour`, used in place of the boundaries' adjacency."""
+
+    @model_validator(mode="after")
+    def _key_needs_boundaries(self) -> Self:
+        if self.key is not None and self.boundaries is None:
+            raise ValueError("key names a property of the boundaries file, so give boundaries too")
+        return self
 
 
 class Pooling(Section):
     """Options of the `hierarchical` and `calibrated` models."""
+
+    covariates: tuple[str, ...] | None = None
+    """Numeric columns of `areas.table` that predict prevalence; all of its numeric columns if not given."""
+    spatial: bool = False
+    """Add a BYM2 spatial effect. Needs `areas.boundaries` or `areas.neighbours`."""
+    strata: bool = False
+    """Fit by age and sex, which gives standardised true prevalence."""
+    accuracy: Literal["shared", "partly_pooled"] = "shared"
+    """`hierarchical`: one sensitivity and specificity for all areas, or a distribution of them."""
+    sensitivity_spread: float = Field(0, ge=0, le=2)
+    """`calibrated`: standard deviation between areas of the log odds that a case shows each clue."""

@@ -1,5 +1,104 @@
 """What the pooled models and their checks add."""
 
-from prevalens.results.schema import Schema
+from prevalens.results.schema import AREA, INTERVAL, MEAN, METHOD, STATUS, Schema, flag, number, text
 
-SCHEMAS: tuple[Schema, ...] = ()
+RANKS = Schema(
+    "ranks",
+    "Each area against the others, under each pooled model. Rank 1 is the highest prevalence.",
+    ("method", "area"),
+    (
+        METHOD,
+        AREA,
+        number("probability_above", "Posterior probability that prevalence lies above the region's."),
+        *INTERVAL,
+        *STATUS,
+    ),
+)
+
+PREVALENCE_RATIOS = Schema(
+    "prevalence_ratios",
+    "How true prevalence changes with each area covariate, the others held fixed.",
+    ("method", "term"),
+    (
+        METHOD,
+        text("term", "The covariate's column.", nullable=False),
+        number("per", "The rise that the ratio is for: one standard deviation, or 1 for a 0/1 covariate."),
+        *INTERVAL,
+        *STATUS,
+    ),
+)
+
+STANDARDISED_PREVALENCE = Schema(
+    "standardised_prevalence",
+    "True prevalence, directly standardised for age and sex.",
+    ("method", "area"),
+    (METHOD, AREA, MEAN, *INTERVAL, *STATUS),
+)
+
+STRATUM_PREVALENCE = Schema(
+    "stratum_prevalence",
+    "True prevalence in the region, by age and sex.",
+    ("method", "age_group", "sex"),
+    (METHOD, text("age_group", "The age group."), text("sex", "The sex."), MEAN, *INTERVAL, *STATUS),
+)
+
+CHECKS = Schema(
+    "checks",
+    "Each model against the data, the charts, the other stages and other priors.",
+    ("method", "check"),
+    (
+        METHOD,
+        text(
+            "check",
+            "`fit_across_areas`, `pattern_totals`, `fit_to_charts`, `agrees_with_stage_1`, "
+            "`agrees_with_calibrated` or `prior_sensitivity`.",
+            nullable=False,
+        ),
+        number("statistic", "G² for a fit; otherwise the difference or shift in standard deviations."),
+        number("p_value", "Null for `prior_sensitivity`."),
+        flag("passed", "A failed check changes the method's status."),
+        text("note", "What was found, as a sentence."),
+    ),
+)
+
+ASSUMED_DEPENDENCE = Schema(
+    "assumed_dependence",
+    "The region's prevalence under each assumed dependence between the clues.",
+    ("correlation_in_cases", "correlation_in_non_cases"),
+    (
+        number("correlation_in_cases", "Assumed tetrachoric correlation of any two clues among cases."),
+        number("correlation_in_non_cases", "The same among non-cases."),
+        number("median", "The estimate."),
+        number("lower", "Lower end of the 95% interval."),
+        number("upper", "Upper end of the 95% interval."),
+        flag("plausible", "Whether the counts allow this dependence; only such rows make the range."),
+    ),
+)
+
+HEADLINE = Schema(
+    "headline",
+    "One row: the method to quote for the region, and how far to trust it.",
+    ("method",),
+    (
+        METHOD,
+        text(
+            "basis",
+            "`charts`, `independence_untested`, `stated_accuracy`, `uncorrected` or `no_single_number`.",
+            nullable=False,
+        ),
+        *INTERVAL,
+        number("range_lower", "Lower end of the range over assumed dependence; null if none is assumed."),
+        number("range_upper", "Upper end of that range."),
+        *STATUS,
+    ),
+)
+
+SCHEMAS = (
+    HEADLINE,
+    CHECKS,
+    ASSUMED_DEPENDENCE,
+    RANKS,
+    PREVALENCE_RATIOS,
+    STANDARDISED_PREVALENCE,
+    STRATUM_PREVALENCE,
+)

@@ -1,0 +1,89 @@
+"""Areas' outlines from a GeoJSON file, and which of them touch."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.errors import ShapelyError
+from shapely.geometry import shape
+
+from prevalens.errors import InputError
+
+# Outlines simplified one at a time leave slivers between neighbours. A gap under this share of an
+# area's width still counts as a border.
+SLIVER = 0.002
+
+
+def read_boundaries(path: Path, key: str | None) -> dict[str, Any]:
+    """One valid Shapely outline for each name. Features that share a name are one area."""
+    key = key or "area"
+    parts = defaultdict(list)
+    for position, feature in enumerate(_features(path), start=1):
+        place = f"{path.name}, feature {position}"
+        parts[_name(feature, key, place)].append(_outline(feature, place))
+    return {name: some[0] if len(some) == 1 else shapely.union_all(some) for name, some in parts.items()}
+
+
+def neighbours(outlines: dict[str, Any]) -> list[tuple[str, str]]:
+    """Each pair of areas that share a border or a corner, once."""
+    names, shapes = list(outlines), np.array(list(outlines.values()), dtype=object)
+    reach = SLIVER * np.sqrt(shapely.area(shapes))
+    pairs = shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=reach)
+    # Each pair is found from both sides only when the gap is small for the smaller area too.
+    found = {(int(one), int(other)) for one, other in pairs.T}
+    return [
+        (names[one], names[other]) for one, other in sorted(found) if one < other and (other, one) in found
+    ]
+
+
+def _features(path: Path) -> list[dict[str, Any]]:
+    advice = "Save the boundaries as a GeoJSON FeatureCollection."
+    try:
+        content = _parse(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path.name}, line {error.lineno:,}: this is not valid JSON. {advice}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path.name} is not JSON text. {advice}") from None
+    features = content.get("features") if isinstance(content, dict) else None
+    if not isinstance(features, list) or not features or not all(isinstance(one, dict) for one in features):
+        raise InputError(f"{path.name} has no list of features. {advice}")
+    return features
+
+
+def _parse(raw: bytes) -> Any:
+    try:
+        return json.loads(raw)
+    except UnicodeDecodeError:
+        return json.loads(raw.decode("cp1252"))
+
+
+def _name(feature: dict[str, Any], key: str, place: str) -> str:
+    properties = feature.get("properties")
+    properties = properties if isinstance(properties, dict) else {}
+    folded = {name.strip().casefold(): value for name, value in properties.items()}
+    name = properties.get(key, folded.get(key.casefold(), feature.get("id") if key == "id" else None))
+    if name is None or not str(name).strip():
+        others = ", ".join(list(properties)[:12]) or "none"
+        raise InputError(
+            f'{place} has no value for "{key}". Set areas.key to the property that names the area '
+            f"(it has: {others})."
+        )
+    return str(int(name)) if isinstance(name, float) and name.is_integer() else str(name).strip()
+
+
+def _outline(feature: dict[str, Any], place: str) -> Any:
+    try:
+        outline = shape(feature["geometry"])
+        if outline.is_valid and outline.area > 0:
+            return shapely.force_2d(outline)
+        outline = shapely.make_valid(shapely.force_2d(outline), method="structure", keep_collapsed=False)
+    except (ShapelyError, AttributeError, LookupError, TypeError, ValueError):
+        outline = None
+    if outline is None or not outline.area > 0:
+        raise InputError(f"{place} has no polygon. Give it a Polygon or MultiPolygon, or remove it.")
+    return outline

@@ -1,0 +1,216 @@
+"""NUTS for any NumPyro model. It starts from the Laplace approximation and retries harder by itself.
+
+One compiled block of iterations serves warm-up, sampling and every retry.
+"""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.mcmc import nuts
+from blackjax.mcmc.hmc import HMCState
+
+from prevalens.inference.arrays import AnyArray, Floats
+from prevalens.inference.diagnostics import MAX_RHAT, MIN_ESS, diagnose
+from prevalens.inference.surface import Model, Normal, Surface, approximate, evaluate, surface_of
+
+log = logging.getLogger(__name__)
+
+CHAINS = 4
+BLOCK = 100
+MAX_DOUBLINGS = 8
+# A retry costs several times the run before it, so a run this long, or chains this far apart, end it.
+MAX_GRADIENTS = 600_000
+HOPELESS_RHAT = 1.5
+
+
+class Effort(NamedTuple):
+    acceptance: float
+    blocks: int
+
+
+# The largest R-hat of a hundred areas is seldom under 1.01 with fewer than 1,000 draws a chain.
+EFFORTS = (Effort(0.85, 10), Effort(0.95, 20), Effort(0.99, 30))
+
+
+@dataclass(frozen=True)
+class Posterior:
+    draws: dict[str, Floats]
+    """Every site that is not local, deterministic ones included, as (chains, draws, ...)."""
+    rhat: dict[str, Floats]
+    ess: dict[str, Floats]
+    divergences: int
+    gradients: int
+
+    @property
+    def worst_rhat(self) -> float:
+        return float(max(values.max() for values in self.rhat.values()))
+
+    @property
+    def least_ess(self) -> float:
+        return float(min(values.min() for values in self.ess.values()))
+
+    @property
+    def converged(self) -> bool:
+        return self.worst_rhat <= MAX_RHAT and self.least_ess >= MIN_ESS and not self.divergences
+
+
+class _Block(NamedTuple):
+    positions: Floats
+    log_steps: Floats
+    gradients: Floats
+    divergent: Floats
+    sites: dict[str, Floats]
+
+
+def sample(
+    model: Model,
+    data: Any,
+    *,
+    seed: int,
+    start: Mapping[str, AnyArray] | None = None,
+    local: Sequence[str] = (),
+    threads: int = 1,
+) -> Posterior:
+    """`start` gives sites on the unconstrained scale; the others start at 0."""
+    surface = surface_of(model, data, local)
+    normal = approximate(surface, data, surface.pack(start or {}))
+    return sample_from(surface, data, normal, seed=seed, omit=local, threads=threads)
+
+
+def sample_from(
+    surface: Surface, data: Any, normal: Normal, *, seed: int, omit: Sequence[str] = (), threads: int = 1
+) -> Posterior:
+    with ThreadPoolExecutor(min(threads, CHAINS)) as pool:
+        chains = _Chains(surface, jax.device_put(data), normal, seed, tuple(omit), pool.map)
+        history = chains.run(1, acceptance=EFFORTS[0].acceptance)
+        for effort in EFFORTS:
+            chains.normal = _rescaled(chains.normal, history.positions[:, BLOCK // 5 :])
+            chains.run(1, acceptance=effort.acceptance)
+            history = chains.run(effort.blocks)
+            posterior = _diagnosed(history, chains.gradients)
+            log.info(
+                "%d draws a chain: R-hat %.3f, %.0f effective draws, %d divergences",
+                *(effort.blocks * BLOCK, posterior.worst_rhat, posterior.least_ess, posterior.divergences),
+            )
+            if (
+                posterior.converged
+                or posterior.worst_rhat > HOPELESS_RHAT
+                or chains.gradients > MAX_GRADIENTS
+            ):
+                break
+    return posterior
+
+
+class _Chains:
+    def __init__(
+        self,
+        surface: Surface,
+        data: Any,
+        normal: Normal,
+        seed: int,
+        omit: tuple[str, ...],
+        each: Callable[..., Any],
+    ) -> None:
+        self.surface, self.data, self.normal, self.omit, self.each = surface, data, normal, omit, each
+        self.random = np.random.default_rng(seed)
+        self.positions = np.array([self._dispersed() for _ in range(CHAINS)])
+        self.log_step = -np.log(len(normal.centre)) / 4
+        self.gradients = 0
+
+    def run(self, blocks: int, acceptance: float = 0.0) -> _Block:
+        """Tunes the step size if given an acceptance rate to aim at. Results are (chains, draws, ...)."""
+        seeds = self.random.integers(2**31, size=(CHAINS, blocks))
+        run = _joined(np.stack, list(self.each(partial(self._advance, acceptance), self.positions, seeds)))
+        self.positions = run.positions[:, -1]
+        self.gradients += int(run.gradients.sum())
+        # Chains that share a step size cannot hide a hard region by each adapting to its own.
+        self.log_step = run.log_steps[:, BLOCK // 2 :].mean()
+        return run
+
+    def _advance(self, acceptance: float, position: Floats, seeds: Sequence[int]) -> _Block:
+        blocks = []
+        for seed in seeds:
+            value, gradient = evaluate(self.surface, position, self.data)
+            state = HMCState(
+                self.normal.white(position), np.float64(value), self.normal.white_gradient(gradient)
+            )
+            tuning = np.float64(self.log_step), np.float64(acceptance)
+            block = _block(self.surface, self.omit, self.data, self.normal, state, *tuning, seed)
+            blocks.append(jax.device_get(block))
+            position = blocks[-1].positions[-1]
+        return _joined(np.concatenate, blocks)
+
+    def _dispersed(self) -> Floats:
+        """A draw from the approximation, pulled in until the posterior finds it plausible."""
+        white = self.random.normal(size=len(self.normal.centre))
+        floor = evaluate(self.surface, self.normal.centre, self.data)[0] - 20 - 2 * len(white)
+        while evaluate(self.surface, self.normal.position(white), self.data)[0] < floor:
+            white /= 2
+        return np.asarray(self.normal.position(white))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _block(
+    surface: Surface,
+    omit: tuple[str, ...],
+    data: Any,
+    normal: Normal,
+    state: HMCState,
+    log_step: AnyArray,
+    acceptance: AnyArray,
+    seed: AnyArray,
+) -> _Block:
+    kernel, metric = nuts.build_kernel(), jnp.ones_like(state.position)
+
+    def log_density(white: AnyArray) -> AnyArray:
+        return surface.log_density(normal.position(white), data)
+
+    def iterate(carry: Any, this: Any) -> tuple[Any, _Block]:
+        (state, log_step), (key, gain) = carry, this
+        state, info = kernel(key, state, log_density, jnp.exp(log_step), metric, MAX_DOUBLINGS)
+        log_step += gain * (jnp.nan_to_num(info.acceptance_rate) - acceptance)
+        position = normal.position(state.position)
+        sites = {name: value for name, value in surface.sites(position, data).items() if name not in omit}
+        record = _Block(position, log_step, info.num_integration_steps, info.is_divergent, sites)
+        return (state, log_step), record
+
+    # Robbins-Monro gains. Near an acceptance of 1 the errors are small, so the gains are larger.
+    gains = (acceptance > 0) * 0.5 / jnp.sqrt(1 - acceptance) * jnp.arange(3, BLOCK + 3) ** -0.5
+    keys = jax.random.split(jax.random.key(seed), BLOCK)
+    return jax.lax.scan(iterate, (state, log_step), (keys, gains))[1]
+
+
+def _joined(join: Callable[..., Any], blocks: list[_Block]) -> _Block:
+    joined: _Block = jax.tree.map(lambda *parts: join(parts), *blocks)
+    return joined
+
+
+def _rescaled(normal: Normal, positions: Floats) -> Normal:
+    """Moves the approximation towards the draws' spread, the further the more draws there are."""
+    white = normal.white(positions.reshape(-1, positions.shape[-1]))
+    shared, local = np.split(white, [len(normal.root)], axis=1)
+    variance, axes = np.linalg.eigh(np.atleast_2d(np.cov(shared.T)))
+    trust = len(white) / (len(white) + 5 * len(variance))
+    root = normal.root @ axes * np.maximum(variance, 1e-4) ** (trust / 2)
+    local_scale = normal.local_scale * np.maximum(local.var(axis=0), 1e-4) ** (trust / 2)
+    return Normal(normal.centre, root, local_scale)
+
+
+def _diagnosed(run: _Block, gradients: int) -> Posterior:
+    rhat, ess = {}, {}
+    for name, draws in run.sites.items():
+        series = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
+        if series.size:
+            # A few hundred at a time keep the sorting and the transforms within memory.
+            parts = [diagnose(series[first : first + 256]) for first in range(0, len(series), 256)]
+            rhat[name], ess[name] = (
+                np.concatenate(p).reshape(draws.shape[2:]) for p in zip(*parts, strict=True)
+            )
+    return Posterior(run.sites, rhat, ess, int(run.divergent.sum()), gradients)
