@@ -1,5 +1,59 @@
 """The cohorts of the underdiagnosis analyses."""
 
-from prevalens.results.schema import Schema
+from prevalens.results.schema import STATUS, Schema, count, number, text
 
-SCHEMAS: tuple[Schema, ...] = ()
+_CHARACTERISTIC = text(
+    "characteristic",
+    "`age`, `female`, `race`, `ethnicity`, `physical_conditions` or `admitted`.",
+    nullable=False,
+)
+_LEVEL = text("level", "The category of `race` or `ethnicity`; otherwise null.")
+
+SCHEMAS: tuple[Schema, ...] = (
+    Schema(
+        "cohort_attrition",
+        "Who of the study population was left out of each cohort, at which step.",
+        key=("cohort", "step"),
+        columns=(
+            text("cohort", "`underdiagnosis` or `screening`.", nullable=False),
+            count("step", "The order of the steps, from 0.", nullable=False),
+            text("criterion", "What a person must meet to remain.", nullable=False),
+            count("removed", "Persons left out at this step."),
+            count("remaining", "Persons who remain after it."),
+        ),
+    ),
+    Schema(
+        "cohort_characteristics",
+        "Table 1 of the underdiagnosis cohort, by recorded illness.",
+        key=("characteristic", "level", "illness"),
+        columns=(
+            _CHARACTERISTIC,
+            _LEVEL,
+            text("illness", "The first recorded illness in the hierarchy, or `none`; null for everyone."),
+            count("persons", "Persons with this illness."),
+            count("n", "Those of them who have the characteristic; null for a measurement."),
+            number("share", "`n` over `persons`."),
+            number("mean", "Mean of a measurement."),
+            number("sd", "Its standard deviation."),
+            number("median", "Its median."),
+            number("lower_quartile", "Its first quartile."),
+            number("upper_quartile", "Its third quartile."),
+        ),
+    ),
+    Schema(
+        "cohort_tests",
+        "Whether each characteristic in Table 1 differs between the recorded illnesses.",
+        key=("characteristic", "level"),
+        columns=(
+            _CHARACTERISTIC,
+            text("level", "One category against the rest; null for the characteristic as a whole."),
+            text("test", "`chi_square` or `kruskal_wallis`.", nullable=False),
+            number(
+                "statistic", "Pearson's statistic with no continuity correction, or H corrected for ties."
+            ),
+            count("degrees_of_freedom", "Of the chi-square distribution that gives the p-value."),
+            number("p_value", "The p-value."),
+            *STATUS,
+        ),
+    ),
+)
