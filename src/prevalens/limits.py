@@ -1,5 +1,6 @@
 """What one job may use."""
 
+import os
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,3 +12,19 @@ class Limits:
     memory_mb: int = 4000
     """For the whole process, not for DuckDB alone."""
     scratch: Path = field(default_factory=lambda: Path(tempfile.gettempdir()))
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def keep_libraries_to(threads: int) -> None:
+    """Polars, Arrow, BLAS and XLA size their thread pools from these, once, when they are first imported."""
+    for name in (
+        "POLARS_MAX_THREADS",
+        "RAYON_NUM_THREADS",
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "NPROC",
+    ):
+        os.environ[name] = str(threads)

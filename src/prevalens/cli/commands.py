@@ -12,7 +12,16 @@ Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 def deliver(results: "Results", arguments: argparse.Namespace, inputs: list[Path]) -> None:
     """Writes a one-table command's results to `--out`."""
-    from prevalens.results.store import write_results
+    from prevalens.running import deliver
 
-    results.manifest |= {"format_version": 1}
-    write_results(results, arguments.out)
+    given = {
+        name: value for name, value in vars(arguments).items() if name not in {"handler", "command", "out"}
+    }
+    options = {name: str(value) if isinstance(value, Path) else value for name, value in given.items()}
+    deliver.deliver(results, arguments.command, options, inputs, arguments.out)
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
+    return int(text)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from prevalens.errors import InputError
-from prevalens.results.schema import FORMAT_VERSION
+from prevalens.results.schema import FORMAT_VERSION, Schema
 from prevalens.results.schemas import SCHEMAS
 
 if TYPE_CHECKING:
@@ -41,11 +41,10 @@ def combine(parts: Iterable[Results]) -> Results:
     return whole
 
 
-def write_table(name: str, table: pl.DataFrame, folder: Path) -> None:
+def write_table(schema: Schema, table: pl.DataFrame, folder: Path) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    schema = SCHEMAS[name]
     table = schema.conform(table)
     arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
     fields = [
@@ -53,13 +52,13 @@ def write_table(name: str, table: pl.DataFrame, folder: Path) -> None:
         for column in schema.columns_of(table)
     ]
     metadata = {"format_version": str(FORMAT_VERSION), "description": schema.description}
-    pq.write_table(arrow.cast(pa.schema(fields, metadata)), folder / f"{name}.parquet")
+    pq.write_table(arrow.cast(pa.schema(fields, metadata)), folder / f"{schema.name}.parquet")
 
 
 def write_results(results: Results, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in results.tables.items():
-        write_table(name, table, folder)
+        write_table(SCHEMAS[name], table, folder)
     for name, draws in results.draws.items():
         (folder / "draws").mkdir(exist_ok=True)
         draws.to_netcdf(folder / "draws" / f"{name}.nc", group="posterior", engine="h5netcdf")
@@ -80,10 +79,10 @@ def read_draws(folder: Path) -> dict[str, "xr.Dataset"]:
     return {file.stem: xr.load_dataset(file, group="posterior", engine="h5netcdf") for file in files}
 
 
-def open_results(path: str | Path) -> Results:
-    """Reads a results folder: `results/latest`, one run, or the `--out` of a one-table command."""
+def open_tables(path: Path) -> Results:
+    """Without the draws, which are slow to load."""
     # Resolved once, so that a refresh that moves `latest` meanwhile cannot mix two runs.
-    folder = Path(path).resolve()
+    folder = path.resolve()
     if not (folder / "manifest.json").is_file():
         raise InputError(f"{path} is not a results folder: it has no manifest.json. Try results/latest.")
     manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
@@ -91,4 +90,15 @@ def open_results(path: str | Path) -> Results:
         raise InputError(
             f"{path} has results format {manifest['format_version']}. Upgrade prevalens to open it."
         )
-    return Results(read_tables(folder), read_draws(folder), manifest)
+    return Results(read_tables(folder), manifest=manifest)
+
+
+def open_results(path: str | Path) -> Results:
+    """Reads a results folder: `results/latest`, one run, or the `--out` of a one-table command."""
+    folder = Path(path).resolve()
+    results = open_tables(folder)
+    results.draws = read_draws(folder)
+    if not (folder / "manifest.json").exists():
+        # A refresh retired this run while it was being read, so tables may be missing.
+        return open_results(path)
+    return results

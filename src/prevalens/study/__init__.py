@@ -1,25 +1,29 @@
 """The study file, as one model."""
 
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
 from prevalens.study.disclosure import Disclosure
 from prevalens.study.missed import Screening, Trend, Underdiagnosis
 from prevalens.study.models import Models, Priors, Validation
-from prevalens.study.period import Period
+from prevalens.study.operations import Operations
+from prevalens.study.period import AnyPeriod
 from prevalens.study.pooling import Areas, Pooling
 from prevalens.study.population import Population, Rates
-from prevalens.study.section import NameOrFile, Section
+from prevalens.study.section import InputPath, NameOrFile
 from prevalens.study.sources import Drugs, Extract
-from prevalens.yaml_file import load_yaml
+from prevalens.yaml_file import read_yaml, validate
+
+SWITCHED_SECTIONS = ("underdiagnosis", "screening", "trend")
 
 
-class Study(Section):
+class Study(Operations):
     """Paths are relative to the study file."""
 
     extract: Extract
-    period: Period
+    period: AnyPeriod
     condition: NameOrFile = "schizophrenia"
     """A built-in condition, or the path of a condition file."""
     population: Population = Population()
@@ -34,9 +38,28 @@ class Study(Section):
     screening: Screening | None = None
     trend: Trend | None = None
     disclosure: Disclosure = Disclosure()
+    truth: InputPath | None = None
+    """For a simulated extract: a table of `area` and `prevalence`, shown beside the estimates."""
     seed: int = Field(1, ge=0, lt=2**31)
     """The same seed gives the same results."""
 
 
 def load_study(path: Path) -> Study:
-    return load_yaml(path, Study)
+    return parse_study(read_yaml(path), path)
+
+
+def parse_study(content: dict[str, Any], path: Path) -> Study:
+    """A section with nothing under it stands for that section's defaults."""
+    empty = {name: {} for name in SWITCHED_SECTIONS if content.get(name, {}) is None}
+    given = {
+        name: value for name, value in content.items() if value is not None or name not in Study.model_fields
+    }
+    return validate(given | empty, Study, origin=path.name, folder=path.absolute().parent)
+
+
+def load_operations(path: Path) -> Operations:
+    """Works even when the rest of the study is wrong, so that its failure can be recorded and told."""
+    given = {
+        name: value for name, value in read_yaml(path).items() if name in Operations.model_fields and value
+    }
+    return validate(given, Operations, origin=path.name, folder=path.absolute().parent)

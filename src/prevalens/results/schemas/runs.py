@@ -1,5 +1,30 @@
-"""One run against the last."""
+"""One run against the last, and against a simulated truth."""
 
-from prevalens.results.schema import Schema
+from prevalens.results.schema import AREA, Schema, flag, number, text
 
-SCHEMAS: tuple[Schema, ...] = ()
+SCHEMAS = (
+    Schema(
+        "changes",
+        "What moved since the last published run. The first run has no such file.",
+        key=("kind", "name", "area"),
+        columns=(
+            text("kind", "`input`, `setting`, `version`, `count` or `estimate`.", nullable=False),
+            text(
+                "name",
+                "The file, study key, package, algorithm (or `population`), or method.",
+                nullable=False,
+            ),
+            AREA,
+            text("change", "`added`, `removed` or `changed`.", nullable=False),
+            number("before", "The earlier count or median prevalence; for an input, its size in bytes."),
+            number("after", "The same in this run."),
+            flag("jump", "The change is over `refresh.jump` and larger than chance would make it."),
+        ),
+    ),
+    Schema(
+        "truth",
+        "The true prevalence, for a simulated extract only.",
+        key=("area",),
+        columns=(AREA, number("prevalence", "Share of the population who have the condition.")),
+    ),
+)

@@ -1,0 +1,1 @@
+"""Runs a study: plans the jobs, guards them, and publishes the outcome whole."""

@@ -1,0 +1,95 @@
+"""What moved between two runs."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from prevalens.results.schemas import SCHEMAS
+from prevalens.results.store import Results
+
+KEY = ["name", "area"]
+ROUNDING = 1e-12
+
+
+def compare(earlier: Results, later: Results, jump: float) -> pl.DataFrame:
+    def moved(kind: str, rows_of: Any, beyond_chance: pl.Expr) -> pl.DataFrame:
+        large = (pl.col("after") - pl.col("before")).abs() > jump * pl.col("before")
+        gained_or_lost = pl.col("before").is_null() != pl.col("after").is_null()
+        flagged = (large & beyond_chance).fill_null(gained_or_lost)
+        return _differences(rows_of(earlier), rows_of(later)).with_columns(kind=pl.lit(kind), jump=flagged)
+
+    # Two independent Poisson counts differ with a variance equal to their sum.
+    poisson = (pl.col("after") - pl.col("before")).abs() > 2 * (pl.col("after") + pl.col("before")).sqrt()
+    parts = [
+        moved("input", _inputs, pl.lit(True)),
+        moved("setting", _settings, pl.lit(False)),
+        moved("version", _versions, pl.lit(False)),
+        moved("count", _counts, poisson),
+        moved("estimate", _estimates, ~pl.col("after").is_between("lower", "upper")),
+    ]
+    columns = [column.name for column in SCHEMAS["changes"].columns]
+    return pl.concat(part.select(columns) for part in parts)
+
+
+def _differences(earlier: pl.DataFrame, later: pl.DataFrame) -> pl.DataFrame:
+    """Each table has name, area, a `value` to show and a `state` that is never null."""
+    both = earlier.join(later, on=KEY, how="full", coalesce=True, nulls_equal=True, suffix="_now")
+    change = (
+        pl.when(pl.col("state").is_null())
+        .then(pl.lit("added"))
+        .when(pl.col("state_now").is_null())
+        .then(pl.lit("removed"))
+        .otherwise(pl.lit("changed"))
+    )
+    before, after = pl.col("value"), pl.col("value_now")
+    differs = (
+        pl.col("state").ne_missing(pl.col("state_now"))
+        | (before.is_null() != after.is_null())
+        | ((after - before).abs() > ROUNDING)
+    )
+    return both.filter(differs).with_columns(change=change, before=before, after=after).sort(KEY)
+
+
+def _listed(rows: Any) -> pl.DataFrame:
+    schema = {"name": pl.String, "value": pl.Float64, "state": pl.String}
+    return pl.DataFrame(list(rows), schema, orient="row").with_columns(area=pl.lit(None, pl.String))
+
+
+def _inputs(results: Results) -> pl.DataFrame:
+    files = results.manifest["inputs"]
+    names = [Path(file["path"]).name for file in files]
+    return _listed(
+        (name if names.count(name) == 1 else file["path"], file["bytes"], file["sha256"])
+        for name, file in zip(names, files, strict=True)
+    )
+
+
+def _settings(results: Results) -> pl.DataFrame:
+    return _listed((key, None, repr(value)) for key, value in _flatten(results.manifest["study"]))
+
+
+def _flatten(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in section.items():
+        if isinstance(value, dict) and value:
+            yield from _flatten(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, value
+
+
+def _versions(results: Results) -> pl.DataFrame:
+    return _listed((package, None, version) for package, version in results.manifest["versions"].items())
+
+
+def _counts(results: Results) -> pl.DataFrame:
+    algorithms = results["algorithms"]
+    cases = algorithms.select("area", name="algorithm", value="cases")
+    population = algorithms.group_by("area").agg(name=pl.lit("population"), value=pl.col("population").max())
+    return pl.concat([cases, population]).with_columns(pl.col("value").cast(pl.Float64), state=pl.lit(""))
+
+
+def _estimates(results: Results) -> pl.DataFrame:
+    return results["prevalence"].select(
+        "area", "lower", "upper", name="method", value="median", state="status"
+    )

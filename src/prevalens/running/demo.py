@@ -1,0 +1,45 @@
+"""Sets up the demo: a simulated city and the study that reads it."""
+
+import shutil
+from pathlib import Path
+
+from prevalens.errors import InputError
+from prevalens.paths import ROOT
+from prevalens.running.atomic import read_json, write_json
+from prevalens.running.fingerprints import code_digest
+
+DEMO_STUDY = ROOT / "config" / "study.yaml"
+PERSONS = 300_000
+AREAS = 30
+SEED = 1
+
+
+def write_demo(folder: Path, persons: int = PERSONS, areas: int = AREAS, seed: int = SEED) -> Path:
+    """Returns the study file. A demo already there is left as it is, with the user's edits."""
+    from prevalens.simulate.city import write_city
+
+    study_file, stamp_file = folder / "study.yaml", folder / ".demo.json"
+    stamp = {"persons": persons, "areas": areas, "seed": seed, "code": code_digest()}
+    if read_json(stamp_file) == stamp and study_file.exists():
+        return study_file
+    if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not stamp_file.exists()):
+        raise InputError(f"{folder} already holds something else. Give the demo a new or empty folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    write_json(stamp_file, {})
+    shutil.rmtree(folder / "extract", ignore_errors=True)
+    write_city(folder, persons=persons, areas=areas, seed=seed, severity=1.5, look_alikes=0.04)
+    if not study_file.exists():
+        study_file.write_text(DEMO_STUDY.read_text(encoding="utf-8"), encoding="utf-8")
+    write_json(stamp_file, stamp)
+    return study_file
+
+
+def demo_in_checkout(checkout: Path) -> Path:
+    """For a bare `snakemake`: the city goes under work/, and its results into results/."""
+    folder = checkout / "work" / "demo"
+    is_new = not (folder / "study.yaml").exists()
+    study_file = write_demo(folder)
+    if is_new:
+        with study_file.open("a", encoding="utf-8") as file:
+            file.write("folders: {results: ../../results}\n")
+    return study_file

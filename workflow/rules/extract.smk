@@ -1,0 +1,34 @@
+rule ingest:
+    """One raw file to canonical Parquet. Its checksum is in the output's name, so its date does not matter."""
+    output:
+        wiring.receipt("ingest", "{part}"),
+    log:
+        wiring.log("ingest", "{part}"),
+    group:
+        wiring.small_files
+    conda:
+        ENVIRONMENT
+    threads: threads_for(wiring.file_mb, per_thread=50)
+    resources:
+        mem_mb=growing(1500, wiring.file_mb, 2, most=DATABASE_MB),
+        runtime=growing(10, wiring.file_mb, 0.01),
+    shell:
+        wiring.command("ingest", "{wildcards.part}")
+
+
+rule survey:
+    """What spans files: superseded claims, products, and the counts of data quality."""
+    input:
+        wiring.receipts("ingest"),
+    output:
+        wiring.receipt("survey"),
+    log:
+        wiring.log("survey"),
+    conda:
+        ENVIRONMENT
+    threads: threads_for(wiring.extract_mb, per_thread=50)
+    resources:
+        mem_mb=growing(1500, wiring.extract_mb, 2, most=DATABASE_MB),
+        runtime=growing(10, wiring.extract_mb, 0.01),
+    shell:
+        wiring.command("survey")

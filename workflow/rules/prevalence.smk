@@ -1,0 +1,74 @@
+rule fit_region:
+    """The three stages, for the region as one table."""
+    input:
+        wiring.receipts("tabulate"),
+    output:
+        wiring.receipt("fit_region"),
+    log:
+        wiring.log("fit_region"),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=growing(2000, wiring.areas, 0.2),
+        runtime=growing(20, wiring.areas, 0.01),
+        **wiring.gpus,
+    shell:
+        wiring.command("fit_region")
+
+
+rule fit_areas:
+    """The three stages for each area alone, one batch of areas at a time."""
+    input:
+        wiring.receipts("tabulate"),
+    output:
+        wiring.receipt("fit_areas", "{part}"),
+    log:
+        wiring.log("fit_areas", "{part}"),
+    conda:
+        ENVIRONMENT
+    threads: threads_for(wiring.batch_areas, per_thread=250)
+    resources:
+        mem_mb=growing(2000, wiring.batch_areas, 1),
+        runtime=growing(20, wiring.batch_areas, 0.02),
+        **wiring.gpus,
+    shell:
+        wiring.command("fit_areas", "{wildcards.part}")
+
+
+rule fit_pooled:
+    """One model of all areas: hierarchical or calibrated."""
+    input:
+        wiring.receipts("tabulate"),
+    output:
+        wiring.receipt("fit_pooled", "{part}"),
+    log:
+        wiring.log("fit_pooled", "{part}"),
+    conda:
+        ENVIRONMENT
+    threads: threads_for(wiring.areas, per_thread=250)
+    resources:
+        mem_mb=growing(2000, wiring.areas, 1),
+        runtime=growing(20, wiring.areas, 0.02),
+        **wiring.gpus,
+    shell:
+        wiring.command("fit_pooled", "{wildcards.part}")
+
+
+rule conclude:
+    """Checks the fits against the data and each other, and picks the headline."""
+    input:
+        lambda _: wiring.after(checkpoints.tabulate, "fit_region", "fit_areas", "fit_pooled"),
+    output:
+        wiring.receipt("conclude"),
+    log:
+        wiring.log("conclude"),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=growing(2000, wiring.areas, 1),
+        runtime=growing(20, wiring.areas, 0.02),
+        **wiring.gpus,
+    shell:
+        wiring.command("conclude")

@@ -1,0 +1,92 @@
+rule build_cohorts:
+    """The cohorts of the exposure and screening analyses, as counts."""
+    input:
+        wiring.receipts("survey", "find_cases"),
+    output:
+        wiring.receipt("build_cohorts"),
+    log:
+        wiring.log("build_cohorts"),
+    conda:
+        ENVIRONMENT
+    threads: threads_for(wiring.extract_mb, per_thread=50)
+    resources:
+        mem_mb=growing(1500, wiring.extract_mb, 2, most=DATABASE_MB),
+        runtime=growing(10, wiring.extract_mb, 0.01),
+    shell:
+        wiring.command("build_cohorts")
+
+
+rule fit_exposure:
+    """The effect of the true condition on admission, for the region and pooled."""
+    input:
+        wiring.receipts("build_cohorts", "conclude"),
+    output:
+        wiring.receipt("fit_exposure"),
+    log:
+        wiring.log("fit_exposure"),
+    conda:
+        ENVIRONMENT
+    threads: threads_for(wiring.areas, per_thread=250)
+    resources:
+        mem_mb=growing(2000, wiring.areas, 1),
+        runtime=growing(20, wiring.areas, 0.02),
+        **wiring.gpus,
+    shell:
+        wiring.command("fit_exposure")
+
+
+rule fit_exposure_areas:
+    """The same effect for each area alone, one batch of areas at a time."""
+    input:
+        wiring.receipts("build_cohorts", "conclude"),
+    output:
+        wiring.receipt("fit_exposure_areas", "{part}"),
+    log:
+        wiring.log("fit_exposure_areas", "{part}"),
+    conda:
+        ENVIRONMENT
+    threads: threads_for(wiring.batch_areas, per_thread=250)
+    resources:
+        mem_mb=growing(2000, wiring.batch_areas, 1),
+        runtime=growing(20, wiring.batch_areas, 0.02),
+        **wiring.gpus,
+    shell:
+        wiring.command("fit_exposure_areas", "{wildcards.part}")
+
+
+rule fit_screening:
+    """The selection model over its grid of λ."""
+    input:
+        wiring.receipts("build_cohorts"),
+    output:
+        wiring.receipt("fit_screening"),
+    log:
+        wiring.log("fit_screening"),
+    conda:
+        ENVIRONMENT
+    threads: threads_for(wiring.areas, per_thread=250)
+    resources:
+        mem_mb=growing(2000, wiring.areas, 1),
+        runtime=growing(20, wiring.areas, 0.02),
+        **wiring.gpus,
+    shell:
+        wiring.command("fit_screening")
+
+
+rule bound_trend:
+    """Bounds on yearly prevalence and its change."""
+    input:
+        wiring.receipts("tabulate", "conclude"),
+    output:
+        wiring.receipt("bound_trend"),
+    log:
+        wiring.log("bound_trend"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=growing(1500, wiring.areas, 0.2),
+        runtime=growing(10, wiring.areas, 0.01),
+    shell:
+        wiring.command("bound_trend")
