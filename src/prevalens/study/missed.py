@@ -1,14 +1,17 @@
 """Study sections for the three underdiagnosis analyses. Each runs only when its section is present."""
 
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from prevalens.study.cohorts import ExposureCohort, ScreeningCohort
+from prevalens.study.models import Prior
 from prevalens.study.section import Section
 
 Item = TypeVar("Item")
 Case = Literal["I", "II", "III", "IV", "V"]
 CASES: tuple[Case, ...] = ("I", "II", "III", "IV", "V")
+PUBLISHED = ("low", "moderate", "high")
 LAMBDAS = tuple(step / 2 for step in range(-8, 9))
 
 
@@ -42,11 +45,68 @@ Choices = Annotated[
 ]
 
 
-class Underdiagnosis(Section):
+Names = Annotated[tuple[str, ...], BeforeValidator(_one_or_many), AfterValidator(_distinct)]
+
+
+class Seed(Section):
+    seed: int = Field(ge=0, lt=2**31)
+
+
+class Scenario(Section):
+    """What is believed of an underdiagnosed condition."""
+
+    prevalence: Prior
+    """Its true prevalence in the cohort."""
+    sensitivity: Prior
+    """The share of true cases who are on record."""
+    specificity: Prior | None = None
+    """The share of other persons who are not. By default the section's `specificity`."""
+
+
+class ExposureModel(Section):
+    scenarios: Choices[str] | None = None
+    """Any of `low`, `moderate` and `high` (the paper's), `study` (from this study's own estimates of
+    prevalence and accuracy), and the names under `priors`. By default the paper's and your own."""
+    priors: dict[str, Scenario] = Field(default_factory=dict)
+    """Your own scenarios, by name."""
+    specificity: Prior | None = None
+    """Allows false positives in each scenario that has no specificity of its own. The paper allows none."""
+    covariates: Names | None = None
+    """Of the outcome. By default all that the cohort has."""
+    exposure_covariates: Names = ()
+    """Of truly having the condition."""
+    by_area: bool = True
+    """Also fit each area alone."""
+    pooled: bool = True
+    """Also fit the areas together, with a hierarchical effect."""
+
+    @model_validator(mode="after")
+    def _scenarios_are_known(self) -> Self:
+        if taken := {"classical", "study", *PUBLISHED} & set(self.priors):
+            raise ValueError(f"{min(taken)} is a built-in scenario. Give yours another name under priors")
+        known = [*PUBLISHED, "study", *self.priors]
+        for name in self.scenarios or ():
+            if name not in known:
+                raise ValueError(f"there is no scenario {name!r}. Choose from {', '.join(known)}")
+        return self
+
+
+class Underdiagnosis(ExposureModel, ExposureCohort):
     """The effect of an underdiagnosed condition on hospital admission."""
 
 
-class Screening(Section):
+class SelectionModel(Section):
+    lambdas: Choices[Annotated[float, Field(ge=-10, le=10)]] = Field(LAMBDAS, max_length=201)
+    """The assumed log odds ratios of being tested, cases against others."""
+    covariates: Names | None = None
+    """Of the outcome. By default all that the cohort has."""
+    tested_covariates: Names | None = None
+    """Of being tested. By default the same."""
+    by_area: bool = True
+    """Also give each area's prevalence."""
+
+
+class Screening(SelectionModel, ScreeningCohort):
     """Prevalence when not everyone is examined."""
 
 

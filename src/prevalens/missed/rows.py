@@ -1,0 +1,54 @@
+"""The pieces that the three analyses build their result rows from."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from prevalens.results.schemas import SCHEMAS
+
+Row = dict[str, Any]
+UNKNOWN_AREA = "(unknown)"
+
+log = logging.getLogger(__name__)
+
+
+class Verdict(NamedTuple):
+    status: str = "ok"
+    note: str | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "ok"
+
+
+def worst(*verdicts: Verdict) -> Verdict:
+    """The first status that is not ok, with everyone's notes."""
+    status = next((verdict.status for verdict in verdicts if not verdict.ok), "ok")
+    notes = dict.fromkeys(verdict.note for verdict in verdicts if verdict.note)
+    return Verdict(status, " ".join(notes) or None)
+
+
+def as_tables(rows: Mapping[str, Iterable[Row]]) -> dict[str, pl.DataFrame]:
+    """A table with no rows keeps its columns."""
+    return {
+        name: pl.DataFrame(list(content), {column.name: column.dtype for column in SCHEMAS[name].columns})
+        for name, content in rows.items()
+    }
+
+
+def complete_rows(
+    table: pl.DataFrame, needed: Mapping[str, str], analysis: str, *, count_rows: bool = True
+) -> tuple[pl.DataFrame, list[Row]]:
+    """Drops and counts the rows that lack a value. `needed` maps each column to the user's name for it."""
+    lacking = (
+        pl.when(pl.col(column).is_null()).then(pl.lit(f"no {name}")) for column, name in needed.items()
+    )
+    reasons = table.select("n", reason=pl.coalesce(*lacking, pl.lit("used")))
+    tally = reasons.group_by("reason").agg(rows=pl.len() if count_rows else None, persons=pl.sum("n"))
+    left_out = tally.sort("reason", descending=True).with_columns(analysis=pl.lit(analysis)).to_dicts()
+    for row in left_out:
+        if row["reason"] != "used":
+            log.info("%s: left out %s persons with %s", analysis, f"{row['persons'] or 0:,}", row["reason"])
+    return table.filter(reasons["reason"] == "used"), left_out

@@ -1,0 +1,80 @@
+"""Reads a series of counts, or of weighted survey rows, into one row an area and period."""
+
+import re
+from typing import Any
+
+import polars as pl
+
+from prevalens.errors import InputError
+from prevalens.files.tables import Table, open_table
+from prevalens.missed.rows import UNKNOWN_AREA, Row, complete_rows
+
+MAX_PERIODS = 200
+
+
+def read_series(source: Any) -> tuple[pl.DataFrame, list[Row]]:
+    """Gives area (null: the region), period, positives, n and share, in time order; and who was left out."""
+    table = open_table(source, "the series", ("period", "positives", "n", "weight"))
+    rows = _survey_rows(table) if table.has("weight") else _count_rows(table)
+    rows, left_out = complete_rows(rows, {name: name for name in rows.columns}, "trend")
+    if not rows["n"].sum():
+        raise InputError(f"{table.origin} has no complete row with any persons in it.")
+    periods = _in_time_order(rows["period"].unique(maintain_order=True).to_list())
+    if len(periods) > MAX_PERIODS:
+        raise InputError(
+            f"{table.origin} has {len(periods):,} periods, and the limit is {MAX_PERIODS}. Group them."
+        )
+    parts = [_totals(rows.with_columns(area=pl.lit(None, pl.String)))]
+    if "area" in rows.columns:
+        parts.append(_totals(rows))
+    series = pl.concat(parts).sort("area", pl.col("period").cast(pl.Enum(periods)))
+    return series if "weight" in rows.columns else series.drop("share"), left_out
+
+
+def _count_rows(table: Table) -> pl.DataFrame:
+    table.require("period", "positives", "n")
+    rows = _keys(table).with_columns(
+        positives=table.counts("positives", optional=True), n=table.counts("n", optional=True)
+    )
+    table.refuse(rows["positives"] > rows["n"], "positives", "is more than n")
+    repeated = rows.select(~pl.struct(_keys(table).columns).is_first_distinct()).to_series()
+    table.refuse(
+        repeated & rows["period"].is_not_null(), "period", "is given twice. Keep one row a period (and area)"
+    )
+    return rows
+
+
+def _survey_rows(table: Table) -> pl.DataFrame:
+    """One row a respondent, or, with `n`, one row for n respondents of the same weight."""
+    answer = "positives" if table.has("positives") else "positive"
+    table.require("period", answer)
+    weight = table.numbers("weight", optional=True)
+    table.refuse(weight <= 0, "weight", "is not above zero. Leave out respondents with no weight")
+    if not table.has("n"):
+        positives = table.flags(answer, optional=True).cast(pl.Int64)
+        return _keys(table).with_columns(positives=positives, n=pl.lit(1, pl.Int64), weight=weight)
+    positives, n = table.counts(answer, optional=True), table.counts("n", optional=True)
+    table.refuse(positives > n, answer, "is more than n")
+    return _keys(table).with_columns(positives=positives, n=n, weight=weight)
+
+
+def _keys(table: Table) -> pl.DataFrame:
+    keys = pl.DataFrame({"period": table.texts("period", optional=True)})
+    if not table.has("area"):
+        return keys
+    return keys.with_columns(area=table.texts("area", optional=True).fill_null(UNKNOWN_AREA))
+
+
+def _totals(rows: pl.DataFrame) -> pl.DataFrame:
+    weight = pl.col("weight") if "weight" in rows.columns else 1
+    share = (pl.col("positives") * weight).sum() / (pl.col("n") * weight).sum()
+    return rows.group_by("area", "period").agg(pl.sum("positives", "n"), share=share)
+
+
+def _in_time_order(periods: list[str]) -> list[str]:
+    """Numbers, and labels that start with a year and go on in figures, are sorted. Others stay put."""
+    if all(re.fullmatch(r"-?\d+(\.\d+)?", period) for period in periods):
+        return sorted(periods, key=float)
+    if all(re.fullmatch(r"\d{4}([-/_ ]?[QHWM]?\d+)*", period, re.IGNORECASE) for period in periods):
+        return sorted(periods, key=lambda period: [int(part) for part in re.findall(r"\d+", period)])
+    return periods
