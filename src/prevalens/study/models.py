@@ -79,7 +79,7 @@ class Priors(Section):
 
     prevalence: Prior | None = None
     """Flat if left out."""
-    clues: dict[str, CluePriors] = {}
+    clues: dict[str, CluePriors] = Field(default_factory=dict)
     """By the clue's name."""
     clinic_discount: Proportion = 0
     """The share of their weight that known cases lose, as those of a specialist clinic flatter sensitivity.

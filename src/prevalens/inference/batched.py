@@ -1,0 +1,96 @@
+"""One sampler for many small posteriors that differ only in their data.
+
+Each problem is whitened by its own Laplace approximation, after which a few leapfrog steps give a
+nearly independent draw. Problems that miss the convergence criteria run again with more effort.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from prevalens.inference.arrays import Floats, Integers
+from prevalens.inference.chains import CHAINS, EFFORTS, Chains, Effort, Target, run_chains
+from prevalens.inference.diagnostics import MAX_RHAT, MIN_ESS, diagnose
+from prevalens.inference.kernel import LogDensity
+from prevalens.inference.newton import Curved, maximise
+
+
+class Posterior(NamedTuple):
+    draws: Floats
+    """(problems, d, chains, draws)"""
+    rhat: Floats
+    """(problems,): of the worst coordinate."""
+    ess: Floats
+    """(problems, d)"""
+    divergences: Integers
+    """(problems,)"""
+
+
+def sample(
+    log_density: LogDensity,
+    data: Any,
+    starts: Floats,
+    seeds: Sequence[int] | Integers,
+    *,
+    shared: Any = None,
+    draws: int = 500,
+    chains: int = CHAINS,
+    width: int = 8,
+    threads: int = 1,
+) -> Posterior:
+    """Samples one posterior for each row of the arrays in the pytree `data`.
+
+    `log_density` must be hashable, as it is compiled once for all calls with the same shapes and `width`,
+    the number of problems in a compiled call. `starts` is (problems, d), or (problems, tries, d) where the
+    mode is to be sought from several places. `chains` is a multiple of four. A problem's draws depend on
+    its data and seed, not on the other problems nor on `threads`.
+    """
+    target = Target.of(log_density, data, shared, width)
+    count, size, copies = len(starts), starts.shape[-1], chains // CHAINS
+    modes, roots = _laplace(target, starts.reshape(count, -1, size))
+    # More chains are copies of the problem, which keeps the compiled shape.
+    problems = np.repeat(np.arange(count), copies)
+    streams = [np.random.default_rng([int(seed), copy]) for seed in seeds for copy in range(copies)]
+    state = Chains.around(target, problems, modes[problems], roots[problems], streams)
+    posterior = Posterior(
+        np.empty((count, size, chains, draws)), np.empty(count), np.empty((count, size)), np.empty(count, int)
+    )
+
+    def settle(effort: Effort, batch: Integers) -> None:
+        rows = (batch[:, None] * copies + np.arange(copies)).ravel()
+        runs = [run_chains(target, state, part, effort, draws) for part in _batches(rows, width)]
+        kept, divergences = (np.concatenate(parts) for parts in zip(*runs, strict=True))
+        kept = kept.reshape(len(batch), chains, size, draws).swapaxes(1, 2)
+        rhat, posterior.ess[batch] = diagnose(kept)
+        posterior.draws[batch], posterior.rhat[batch] = kept, rhat.max(axis=1)
+        posterior.divergences[batch] = divergences.reshape(len(batch), -1).sum(axis=1)
+
+    unsettled, enough = np.arange(count), min(MIN_ESS, chains * draws / 4)
+    for effort in EFFORTS:
+        _in_parallel(partial(settle, effort), _batches(unsettled, max(width // copies, 1)), threads)
+        unsettled = np.flatnonzero((posterior.rhat > MAX_RHAT) | (posterior.ess.min(axis=1) < enough))
+    return posterior
+
+
+def _laplace(target: Target, starts: Floats) -> tuple[Floats, Floats]:
+    count, tries, size = starts.shape
+    surface = Curved(lambda rows, points: target.evaluate(rows // tries, points))
+    peaks, heights = maximise(surface, starts.reshape(-1, size), tolerance=0.01, iterations=200)
+    best = np.arange(count) * tries + heights.reshape(count, tries).argmax(axis=1)
+    return peaks[best], surface.laplace(best, peaks[best])[1]
+
+
+def _batches(rows: Integers, width: int) -> list[Integers]:
+    return [rows[first : first + width] for first in range(0, len(rows), width)]
+
+
+def _in_parallel(work: Callable[[Integers], None], batches: list[Integers], threads: int) -> None:
+    # The first batch runs alone, or every thread would compile the same function.
+    alone = 1 if threads > 1 else len(batches)
+    for batch in batches[:alone]:
+        work(batch)
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, batches[alone:]))

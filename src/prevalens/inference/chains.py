@@ -1,0 +1,173 @@
+"""Warm-up and sampling of one batch of problems. Tuning is done here in NumPy, between compiled calls."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import jax
+import numpy as np
+
+from prevalens.inference import kernel
+from prevalens.inference.arrays import AnyArray, Floats, Integers
+
+CHAINS = 4
+RUN = 25
+"""Transitions in one compiled call."""
+
+
+class Effort(NamedTuple):
+    steps: int
+    """Leapfrog steps a transition."""
+    reach: float
+    """The longest trajectory, in posterior standard deviations."""
+    acceptance: float
+    thinning: int
+
+
+EFFORTS = (Effort(3, 1.8, 0.85, 1), Effort(6, 2.2, 0.9, 2), Effort(16, 3, 0.95, 5), Effort(48, 5, 0.95, 10))
+
+
+@dataclass(frozen=True)
+class Target:
+    """A log density with the data of all its problems."""
+
+    log_density: kernel.LogDensity
+    data: Any
+    shared: Any
+    width: int
+
+    @classmethod
+    def of(cls, log_density: kernel.LogDensity, data: Any, shared: Any, width: int) -> Self:
+        return cls(log_density, jax.tree.map(np.asarray, data), jax.device_put(shared), width)
+
+    def lanes(self, array: AnyArray) -> AnyArray:
+        """Moves the problems to the last axis, and repeats the last of them up to the compiled width."""
+        if len(array) < self.width:
+            array = array[np.minimum(np.arange(self.width), len(array) - 1)]
+        return np.ascontiguousarray(array.transpose(*range(1, array.ndim), 0))
+
+    def data_of(self, problems: Integers) -> Any:
+        return jax.tree.map(lambda leaf: self.lanes(leaf[problems]), self.data)
+
+    def evaluate(self, problems: Integers, points: Floats) -> tuple[Floats, Floats]:
+        """Heights and gradients at points of shape (problems, tries, d)."""
+        tries = points.shape[1]
+        points = points[:, np.minimum(np.arange(tries + -tries % CHAINS), tries - 1)]
+        heights, gradients = np.empty(points.shape[:2]), np.empty(points.shape)
+        for first in range(0, len(problems), self.width):
+            rows = slice(first, first + self.width)
+            data, used = self.data_of(problems[rows]), len(problems[rows])
+            for part in (np.s_[rows, start : start + CHAINS] for start in range(0, tries, CHAINS)):
+                found = kernel.evaluate(self.log_density, self.lanes(points[part]), data, self.shared)
+                heights[part], gradients[part] = (_rows(array, used) for array in found)
+        return heights[:, :tries], gradients[:, :tries]
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Where four chains of each problem stand, and what they have learnt of its shape."""
+
+    problems: Integers
+    positions: Floats
+    roots: Floats
+    streams: list[np.random.Generator]
+
+    @classmethod
+    def around(
+        cls,
+        target: Target,
+        problems: Integers,
+        modes: Floats,
+        roots: Floats,
+        streams: list[np.random.Generator],
+    ) -> Self:
+        """Scattered by the Laplace approximation, and drawn back in where that lands far too low."""
+        size = modes.shape[1]
+        offsets = np.stack([stream.standard_normal((CHAINS, size)) for stream in streams]) @ roots.mT
+        floor = target.evaluate(problems, modes[:, None])[0] - 10 - 2 * size
+        low = np.arange(len(problems))
+        for _ in range(20):
+            too_low = ~(target.evaluate(problems[low], modes[low, None] + offsets[low])[0] > floor[low])
+            offsets[low] *= np.where(too_low, 0.5, 1)[..., None]
+            low = low[too_low.any(axis=1)]
+        return cls(problems, modes[:, None] + offsets, roots, streams)
+
+
+def run_chains(
+    target: Target, chains: Chains, rows: Integers, effort: Effort, draws: int
+) -> tuple[Floats, Integers]:
+    """Moves these rows of `chains` on. Gives draws (rows, chains, d, draws) and each row's divergences."""
+    walk = _Walk(target, chains, rows, effort)
+    walk.tune(effort.thinning)
+    chains.roots[rows] = _blend(chains.roots[rows], walk.tune(3 * effort.thinning))
+    walk.restart()
+    walk.tune(2 * effort.thinning)
+    traces = [walk.advance() for _ in range(-(-draws * effort.thinning // RUN))]
+    positions = np.concatenate([trace.positions for trace in traces], axis=1)
+    kept = positions[:, effort.thinning - 1 :: effort.thinning][:, :draws]
+    return np.moveaxis(kept, 1, -1), np.sum([trace.divergent for trace in traces], axis=(0, 2, 3))
+
+
+class _Walk:
+    def __init__(self, target: Target, chains: Chains, rows: Integers, effort: Effort) -> None:
+        self.target, self.chains, self.rows, self.effort = target, chains, rows, effort
+        self.data = jax.device_put(target.data_of(chains.problems[rows]))
+        self.step_size = np.full(len(rows), effort.reach / effort.steps)
+        self.restart()
+
+    def restart(self) -> None:
+        """The kernel holds gradients in whitened coordinates, so a new metric needs new ones."""
+        positions, roots = self.chains.positions[self.rows], self.chains.roots[self.rows]
+        heights, gradients = self.target.evaluate(self.chains.problems[self.rows], positions)
+        chain = kernel.Chain(*map(self.target.lanes, (positions, heights, gradients @ roots)))
+        self.chain, self.root = jax.device_put((chain, self.target.lanes(roots)))
+
+    def tune(self, runs: int) -> Floats:
+        """Steers each step size to the wanted acceptance. Gives the positions met, (rows, points, d)."""
+        visited = []
+        for _ in range(runs):
+            trace = self.advance()
+            surplus = trace.acceptance.mean(axis=(1, 2)) - self.effort.acceptance
+            self.step_size = np.minimum(
+                self.step_size * np.exp(2 * surplus), self.effort.reach / self.effort.steps
+            )
+            visited.append(trace.positions.reshape(len(self.rows), RUN * CHAINS, -1))
+        return np.concatenate(visited, axis=1)
+
+    def advance(self) -> kernel.Trace:
+        target = self.target
+        self.chain, lanes = kernel.advance(
+            target.log_density,
+            self.chain,
+            self._chance(),
+            self.root,
+            self.effort.steps,
+            self.data,
+            target.shared,
+        )
+        trace = kernel.Trace(*(_rows(array, len(self.rows)) for array in lanes))
+        self.chains.positions[self.rows] = trace.positions[:, -1]
+        return trace
+
+    def _chance(self) -> kernel.Chance:
+        momenta = np.empty((len(self.rows), RUN, *self.chains.positions.shape[1:]))
+        uniforms = np.empty((len(self.rows), 2, RUN, CHAINS))
+        for row, momentum, uniform in zip(self.rows, momenta, uniforms, strict=True):
+            self.chains.streams[row].standard_normal(out=momentum)
+            self.chains.streams[row].random(out=uniform)
+        # Steps of varied size break periodic paths, and the short ones get through narrow places.
+        step_sizes = self.step_size[:, None, None] * (0.6 + 0.8 * uniforms[:, 0])
+        return kernel.Chance(*map(self.target.lanes, (momenta, step_sizes, uniforms[:, 1])))
+
+
+def _blend(roots: Floats, visited: Floats) -> Floats:
+    """Shrinks the covariance of the points visited towards the one in use, as few points give a noisy one."""
+    points, size = visited.shape[1:]
+    centred = visited - visited.mean(axis=1, keepdims=True)
+    weight = 10 * size
+    covariance = (centred.mT @ centred + weight * roots @ roots.mT) / (points + weight)
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray(axes * np.sqrt(np.maximum(variances, 1e-18))[:, None])
+
+
+def _rows(lanes: AnyArray, used: int) -> AnyArray:
+    return np.asarray(lanes).transpose(-1, *range(lanes.ndim - 1))[:used]
