@@ -1,5 +1,10 @@
 """Study sections that say where the data are and how to read them."""
 
+from datetime import date
+from typing import Literal
+
+from pydantic import Field, field_validator
+
 from prevalens.study.section import InputPath, NameOrFile, Section
 
 
@@ -10,6 +15,36 @@ class Extract(Section):
     """`plain`, `synpuf`, `omop`, `mimic`, `ramq`, or the path of a layout file."""
     path: InputPath
     """The folder that holds the files. It is never written to."""
+    deliveries: tuple[str, ...] = ()
+    """Subfolders or file patterns, oldest first. A claim in a later one replaces the earlier claim of that id."""
+    date_format: str | None = None
+    """For dates that are ambiguous: a pattern such as `"%d/%m/%Y"`, or `sas` or `excel` for day numbers."""
+    latest_year: int | None = Field(None, ge=1900, le=2300)
+    """For two-digit years: with 2010, the year 10 is 2010 and 11 is 1911."""
+    decimal_mark: Literal["point", "comma"] | None = None
+    """For numbers that are ambiguous, such as 1,500 throughout."""
+    numeric_codes: bool = False
+    """Read codes that were saved as numbers as they stand, although they may have lost zeros."""
+    code_system: Literal["icd9", "icd10"] | None = None
+    """The system of all diagnoses for which neither a column nor the layout declares one."""
+    icd10_from: date | None = None
+    """The first day of ICD-10. It decides the E and V codes that both systems have."""
+    postal_codes: InputPath | None = None
+    """A table with the columns `postal_code` and `area`. Areas then come from persons' postal codes."""
+    max_bad_share: float = Field(0.05, ge=0, le=1)
+    """The run stops if more than this share of a table's rows, and over `max_bad_rows`, cannot be read."""
+    max_bad_rows: int = Field(100, ge=0)
+    """This many unreadable rows in a table are allowed, whatever their share."""
+
+    @field_validator("date_format")
+    @classmethod
+    def _names_day_month_and_year(cls, pattern: str | None) -> str | None:
+        if pattern is None or pattern in ("sas", "excel"):
+            return pattern
+        parts = (("%d",), ("%m", "%b", "%B"), ("%Y", "%y"))
+        if any(sum(map(pattern.count, spellings)) != 1 for spellings in parts):
+            raise ValueError('write sas, excel, or a pattern with a day, month and year such as "%d/%m/%Y"')
+        return pattern
 
 
 class Drugs(Section):

@@ -1,5 +1,39 @@
 """What was read and what was set aside."""
 
-from prevalens.results.schema import Schema
+import polars as pl
 
-SCHEMAS: tuple[Schema, ...] = ()
+from prevalens.results.schema import Column, Schema, count, flag, text
+
+TABLE = text("table", "The layout's name for the table.", nullable=False)
+
+QUALITY = Schema(
+    "quality",
+    "What became of each file's rows, over all dates. Rows read equal rows used plus rows set aside.",
+    ("file", "table", "outcome", "reason"),
+    (
+        text("file", "The file, within the extract; null for a count over the whole table."),
+        TABLE,
+        text(
+            "outcome",
+            "`read`, `used`, `set_aside`, or `noted`: something to know, which is not part of the sum.",
+            nullable=False,
+        ),
+        text("reason", "Why rows were set aside or noted; null for `read` and `used`."),
+        flag("bad", "Whether the rows could not be read, and so count towards the limit on bad rows."),
+        count("rows", "Number of rows, or of months where the reason says so.", nullable=False),
+    ),
+)
+
+VOLUME = Schema(
+    "volume",
+    "Records by month, from the first to the last month that the extract covers.",
+    ("table", "month"),
+    (
+        TABLE,
+        Column("month", pl.Date, "The month's first day.", nullable=False),
+        count("records", "Rows of known persons dated in the month, duplicates included.", nullable=False),
+        flag("collapsed", "Under half of the table's usual month: a delivery may be missing."),
+    ),
+)
+
+SCHEMAS: tuple[Schema, ...] = (QUALITY, VOLUME)

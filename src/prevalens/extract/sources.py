@@ -1,0 +1,158 @@
+"""Which files of the extract belong to which table."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePosixPath
+
+from prevalens.errors import InputError
+from prevalens.extract.layout import Layout, Table, ancestry, load_layout
+from prevalens.files.headers import squash
+from prevalens.files.stored import StoredFile, files_in
+from prevalens.study import Study
+from prevalens.study.sources import Extract
+
+READABLE = {"", ".csv", ".tsv", ".tab", ".psv", ".txt", ".dat", ".parquet", ".pq", ".sas7bdat", ".xpt", ".xlsx"}
+# Leaving out a file that clearly holds data would give a wrong answer, so these stop the run.
+UNREADABLE = {".bz2", ".xz", ".zst", ".7z", ".rar", ".tar", ".tgz", ".dta", ".sav", ".rds", ".feather", ".xls"}
+
+
+@dataclass(frozen=True)
+class Source:
+    file: StoredFile
+    name: str
+    """The path within the extract."""
+    tables: tuple[str, ...]
+    delivery: int = 0
+
+    @property
+    def path(self) -> Path:
+        return self.file.path
+
+    @property
+    def key(self) -> str:
+        """Unique, and safe as a file name."""
+        digest = hashlib.sha256(self.name.encode(errors="replace")).hexdigest()[:10]
+        return f"{re.sub(r'[^A-Za-z0-9]+', '_', self.name)[-80:].strip('_')}-{digest}"
+
+
+def list_sources(study: Study) -> list[Source]:
+    layout = load_layout(study.extract.layout)
+    sources = [source for source in offered_files(study.extract, layout) if source.tables]
+    for name, table in layout.tables.items():
+        if table.required and not any(name in source.tables for source in sources):
+            raise InputError(
+                f"{study.extract.path} has no file for the table {name}: {_wanted(table)}. "
+                "Check extract.path and extract.layout; `prevalens init` proposes a layout."
+            )
+    return sources
+
+
+def layout_files(study: Study) -> list[Path]:
+    return ancestry(study.extract.layout)
+
+
+def product_files(study: Study) -> list[Path]:
+    """The look-up files that the survey reads: drug products, and postal codes."""
+    products, postal_codes = study.drugs.products, study.extract.postal_codes
+    files = _visible(products) if products and products.is_dir() else [products]
+    return [file for file in (*files, postal_codes) if file and file.is_file()]
+
+
+def offered_files(extract: Extract, layout: Layout) -> list[Source]:
+    """The files in the extract's folder; those that the layout does not read have no tables."""
+    if not extract.path.is_dir():
+        raise InputError(f"extract.path is {extract.path}, a file. It should be the folder that holds it.")
+    deliveries = _deliveries(extract)
+    folders = [extract.path, *(extract.path / name for name in deliveries if (extract.path / name).is_dir())]
+    sources: dict[str, Source] = {}
+    for folder in folders:
+        for file, names in _files_under(folder, layout):
+            name = file.path.relative_to(extract.path).as_posix() + (f"/{file.member}" if file.member else "")
+            ranks = (rank for rank, pattern in enumerate(deliveries, 1) if _matches(name, pattern))
+            sources[name] = Source(file, name, _tables_of(file, names, layout), max(ranks, default=0))
+    return [sources[name] for name in sorted(sources)]
+
+
+def _deliveries(extract: Extract) -> list[str]:
+    """A pattern that matches several subfolders stands for each of them, in order of name."""
+    folders = [entry.name for entry in _visible(extract.path) if entry.is_dir()]
+    return [
+        name
+        for pattern in extract.deliveries
+        for name in [folder for folder in folders if _matches(folder, pattern)] or [pattern]
+    ]
+
+
+def _files_under(folder: Path, layout: Layout) -> Iterator[tuple[StoredFile, list[str]]]:
+    """Each file, with the names by which a pattern may know it."""
+    patterns = [pattern for table in layout.tables.values() for pattern in table.files]
+    for entry in _visible(folder):
+        paths = [entry]
+        if entry.is_dir():
+            is_named = any(_matches(entry.name, pattern.split("/")[0]) for pattern in patterns)
+            paths = list(_descendants(entry)) if is_named else []
+        for path in paths:
+            for file in files_in(path):
+                inner = [PurePosixPath(file.member).name] if file.member else []
+                yield file, [*inner, path.relative_to(folder).as_posix()]
+
+
+def _descendants(folder: Path) -> Iterator[Path]:
+    for entry in _visible(folder):
+        if entry.is_dir() and not entry.is_symlink():
+            yield from _descendants(entry)
+        elif not entry.is_dir() and not entry.name.startswith("_"):  # Spark leaves _SUCCESS.
+            yield entry
+
+
+def _visible(folder: Path) -> list[Path]:
+    try:
+        return sorted(entry for entry in folder.iterdir() if not entry.name.startswith((".", "~$")))
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
+
+
+def _tables_of(file: StoredFile, names: list[str], layout: Layout) -> tuple[str, ...]:
+    suffix = PurePosixPath(names[0].lower().removesuffix(".gz")).suffix
+    is_readable = suffix in READABLE or suffix[1:].isdigit()
+    for name in names:
+        tables = tuple(
+            key for key, table in layout.tables.items() if any(_matches(name, each) for each in table.files)
+        )
+        if tables and suffix in UNREADABLE:
+            raise InputError(
+                f"{file.name}: {suffix} files cannot be read. "
+                "Save it as CSV (plain, gzip or zip), Parquet or SAS, or move it out of the extract."
+            )
+        if tables:
+            return tables if is_readable else ()
+    return _tables_by_header(file, layout) if is_readable else ()
+
+
+def _tables_by_header(file: StoredFile, layout: Layout) -> tuple[str, ...]:
+    telltales = {key: _telltale(table) for key, table in layout.tables.items() if not table.files}
+    if not telltales or not file.head().strip():
+        return ()
+    from prevalens.files.samples import column_names
+
+    found = set(map(squash, column_names(file, list(telltales.values()))))
+    return tuple(key for key, column in telltales.items() if squash(column) in found)
+
+
+def _telltale(table: Table) -> str:
+    return next(column for columns in table.columns.values() for column in columns)
+
+
+def _wanted(table: Table) -> str:
+    if table.files:
+        return f"none is named {' or '.join(table.files)}"
+    return f"none has the column {_telltale(table)}"
+
+
+def _matches(name: str, pattern: str) -> bool:
+    """Letter case apart. A pattern that matches a folder matches what is in it."""
+    name, pattern = name.lower(), pattern.lower().rstrip("/")
+    return name == pattern or fnmatchcase(name, pattern) or fnmatchcase(name, f"{pattern}/*")
