@@ -4,14 +4,17 @@ from prevalens.results.schema import AREA, STATUS, Schema, count, number, text
 
 _ALGORITHM = text("algorithm", "The case definition, as the condition file names it.", nullable=False)
 _MEASURE = text("measure", "`prevalence` (a proportion) or `incidence` (per person-year).", nullable=False)
-_YEAR = count("year", "The calendar year, as far as it lies in the period; null for the whole period.")
+_YEAR = count("year", "The year, counted from the period's first day; null for the whole period.")
 
 SCHEMAS: tuple[Schema, ...] = (
     Schema(
         "clues",
         "Persons by area and pattern of clues over the whole period, zero cells included.",
         key=("area",),
-        columns=(text("area", "The area.", nullable=False), count("n", "Persons.", nullable=False)),
+        columns=(
+            text("area", "The area; null only where a ready table had none."),
+            count("n", "Persons.", nullable=False),
+        ),
         clue_columns=True,
     ),
     Schema(
@@ -49,7 +52,7 @@ SCHEMAS: tuple[Schema, ...] = (
             text("age_group", "Age on the last day of the year or period; null for all ages."),
             text("sex", "`F`, `M` or `unknown`; null for all."),
             count("cases", "Cases, or new cases."),
-            count("population", "Persons in the denominator; for incidence, persons ever at risk."),
+            count("population", "Persons in the denominator; null for incidence."),
             number("person_years", "Time at risk; null for prevalence."),
             number("rate", "Cases over population, or new cases over person-years."),
             number("lower", "Lower end of the 95% interval: Wilson, or exact Poisson for incidence."),

@@ -1,0 +1,1 @@
+"""From canonical tables to one row a person, and from there to counts."""

@@ -1,0 +1,202 @@
+"""The dispensings and injections of a drug list, each with its days and its share of the minimum dose."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+from duckdb import DuckDBPyConnection
+
+from prevalens.cases.codes import procedure_pattern
+from prevalens.cases.drug_list import DrugList
+from prevalens.cases.drug_text import Drug, identify, name_pattern
+from prevalens.cases.spans import Window, date_of
+from prevalens.extract.canonical import Available
+
+MAX_DAYS_SUPPLY = 365
+
+USED = "usable"
+REVERSAL = "reversal"
+CANCELLED = "reversed"
+ORPHAN = "reversal with no fill"
+DUPLICATE = "delivered twice"
+BAD_DAYS = f"days of supply missing, under 1 or over {MAX_DAYS_SUPPLY}"
+NO_STRENGTH = "unknown strength"
+NO_QUANTITY = "quantity missing or zero"
+DEPOT_AMOUNT_UNKNOWN = "depot injection of unknown amount"
+BILLED = "depot injection billed as a procedure"
+TREATMENTS = {
+    USED: "Counted at its daily dose.",
+    DEPOT_AMOUNT_UNKNOWN: "Counted as therapeutic for its dosing interval.",
+    BILLED: "Counted as therapeutic for its dosing interval.",
+    DUPLICATE: "Counted once.",
+    REVERSAL: "Cancels the latest earlier fill of that product and quantity.",
+    CANCELLED: "Not counted.",
+    ORPHAN: "Not counted.",
+    BAD_DAYS: "Counts as a dispensing, but adds no treated days.",
+    NO_STRENGTH: "Counts as a dispensing, but adds no treated days.",
+    NO_QUANTITY: "Counts as a dispensing, but adds no treated days.",
+}
+DOSED = [USED, DEPOT_AMOUNT_UNKNOWN, BILLED]
+UNDOSED = [BAD_DAYS, NO_STRENGTH, NO_QUANTITY]
+
+_PRODUCTS = """
+    SELECT product, coalesce(ingredient, name) AS ingredient, strength_mg,
+           concat_ws(' ', name, form, route) AS details
+    FROM products
+    WHERE regexp_matches(lower(strip_accents(coalesce(ingredient, name))), $names)
+    ORDER BY ALL
+"""
+_BY_PRODUCT = "product IN (SELECT unnest($products::VARCHAR[]))"
+_BY_TEXT = "regexp_matches(lower(strip_accents(drug)), $names)"
+_DISPENSINGS = """
+    SELECT person, (date - DATE '1970-01-01')::INTEGER AS day, product, drug, quantity, days_supply,
+           concat_ws(' ', strength, route) AS details, dose_mg * coalesce(doses_per_day, 1) AS ordered_mg,
+           claim_id
+    FROM (SELECT * FROM dispensings WHERE {listed}) JOIN numbered USING (person_id)
+"""
+_ANY_NAMED = """
+    SELECT 1 FROM dispensings
+    WHERE date BETWEEN $start AND $end AND (drug IS NOT NULL OR product IN (SELECT product FROM products))
+    LIMIT 1
+"""
+_LABELS = ["product", "drug", "details"]
+_DRUG_COLUMNS = {
+    "code": pl.String,
+    "depot": pl.String,
+    "strength_mg": pl.Float64,
+    "threshold_mg": pl.Float64,
+    "interval_days": pl.Int32,
+}
+_COLUMNS = ["person", "day", "record", "code", "depot", "strength_mg", "days", "share", "queues", "finding"]
+
+
+def read_fills(
+    connection: DuckDBPyConnection, available: Available, drugs: DrugList, procedures: pl.DataFrame
+) -> pl.DataFrame:
+    """One row a record. `code` is the ingredient, and `finding` says how the record is treated."""
+    products = _listed_products(connection, drugs)
+    rows = _listed_dispensings(connection, available, drugs, list(products))
+    rows = rows.with_columns(repeat=~pl.struct(pl.all()).is_first_distinct())
+    labelled = rows.join(_identify_labels(rows, products, drugs), on=_LABELS, nulls_equal=True)
+    fills = _with_doses(_with_reversals(labelled))
+    return pl.concat([fills.select(_COLUMNS), *_billed_depots(procedures, drugs)], how="vertical_relaxed")
+
+
+def names_any_drug(connection: DuckDBPyConnection, window: Window) -> bool:
+    """Whether any dispensing of the window says what it is, by its text or through the products table."""
+    dates = {"start": date_of(window.first), "end": date_of(window.last)}
+    return bool(connection.execute(_ANY_NAMED, dates).fetchall())
+
+
+def _listed_products(connection: DuckDBPyConnection, drugs: DrugList) -> dict[str, Drug]:
+    products: dict[str, Drug] = {}
+    rows = connection.execute(_PRODUCTS, {"names": name_pattern(drugs)}).fetchall()
+    for product, ingredient, strength_mg, details in rows:
+        if drug := identify(drugs, ingredient, details):
+            products.setdefault(product, replace(drug, strength_mg=strength_mg or drug.strength_mg))
+    return products
+
+
+def _listed_dispensings(
+    connection: DuckDBPyConnection, available: Available, drugs: DrugList, products: list[str]
+) -> pl.DataFrame:
+    tests: dict[str, tuple[str, Any]] = {}
+    if products and available.has("dispensings", "product"):
+        tests["products"] = (_BY_PRODUCT, products)
+    if available.has("dispensings", "drug"):
+        tests["names"] = (_BY_TEXT, name_pattern(drugs))
+    query = _DISPENSINGS.format(listed=" OR ".join(test for test, _ in tests.values()) or "false")
+    return connection.execute(query, {name: value for name, (_, value) in tests.items()}).pl()
+
+
+def _identify_labels(rows: pl.DataFrame, products: dict[str, Drug], drugs: DrugList) -> pl.DataFrame:
+    """Reads each distinct label once. The products table is believed before the text."""
+    identified = []
+    for product, text, details in rows.select(_LABELS).unique().iter_rows():
+        written = identify(drugs, text, details) if text else None
+        if drug := products.get(product, written):
+            strength = drug.strength_mg or (written.strength_mg if written else None)
+            depot = drugs.depots[drug.depot] if drug.depot else None
+            threshold = (depot or drugs.ingredients[drug.ingredient]).threshold_mg
+            facts = (drug.ingredient, drug.depot, strength, threshold, depot.interval_days if depot else None)
+            identified.append((product, text, details, *facts))
+    return pl.DataFrame(identified, dict.fromkeys(_LABELS, pl.String) | _DRUG_COLUMNS, orient="row")
+
+
+def _with_reversals(rows: pl.DataFrame) -> pl.DataFrame:
+    """Pairs fills and reversals like brackets: a fill opens one, and a reversal closes the latest."""
+    rows = rows.with_columns(
+        reverses=(pl.col("quantity") < 0).fill_null(False), size=pl.col("quantity").abs()
+    )
+    in_doubt = pl.col("person").is_in(rows.filter("reverses")["person"].implode()) & ~pl.col("repeat")
+    same = ["person", "code", "depot", "strength_mg", "size"]
+    depth = pl.col("depth")
+    paired = (
+        rows.filter(in_doubt)
+        .sort("day", "reverses", "days_supply")
+        .with_columns(depth=(1 - 2 * pl.col("reverses").cast(pl.Int32)).cum_sum().over(same))
+        .with_columns(
+            closed=(depth.cum_min(reverse=True) < depth).over(same),
+            orphan=(depth < depth.shift(fill_value=0).cum_min()).over(same),
+        )
+    )
+    return pl.concat([rows.filter(~in_doubt), paired], how="diagonal")
+
+
+def _with_doses(rows: pl.DataFrame) -> pl.DataFrame:
+    supply, interval, threshold = pl.col("days_supply"), pl.col("interval_days"), pl.col("threshold_mg")
+    is_depot, is_order = interval.is_not_null(), pl.col("ordered_mg").is_not_null()
+    supplied = pl.when(supply.is_between(1, MAX_DAYS_SUPPLY)).then(supply).round().cast(pl.Int32)
+    injections = pl.max_horizontal(supplied // interval, 1)
+    amount = pl.when(pl.col("quantity") > 0, pl.col("strength_mg") > 0).then(
+        pl.col("quantity") * pl.col("strength_mg")
+    )
+    dose = pl.when(is_depot).then(amount / injections).otherwise(pl.coalesce("ordered_mg", amount / supplied))
+    finding = _first_that_holds(
+        {
+            DUPLICATE: pl.col("repeat"),
+            ORPHAN: pl.col("orphan"),
+            REVERSAL: pl.col("reverses"),
+            CANCELLED: pl.col("closed"),
+            NO_QUANTITY: pl.col("quantity") == 0,
+            DEPOT_AMOUNT_UNKNOWN: is_depot & dose.is_null() & threshold.is_not_null(),
+            BAD_DAYS: ~is_depot & supplied.is_null(),
+            USED: dose.is_not_null() | threshold.is_null(),
+            NO_STRENGTH: pl.col("quantity").is_not_null(),
+        },
+        otherwise=NO_QUANTITY,
+    )
+    return rows.with_columns(
+        days=pl.coalesce(injections * interval, supplied),
+        share=(dose / threshold).fill_null(1.0),
+        # A hospital order runs between its own dates; only what is taken home can be saved for later.
+        queues=~is_order,
+        finding=finding,
+        record=pl.struct("day", "product", "drug", "quantity", "days_supply", "claim_id").hash(),
+    )
+
+
+def _first_that_holds(findings: dict[str, pl.Expr], otherwise: str) -> pl.Expr:
+    tests = (pl.when(test).then(pl.lit(finding)) for finding, test in findings.items())
+    return pl.coalesce(*tests, pl.lit(otherwise))
+
+
+def _billed_depots(procedures: pl.DataFrame, drugs: DrugList) -> Iterable[pl.DataFrame]:
+    """Billed units are too often missing or 1 to give a dose, and depots are given only for maintenance."""
+    for name, depot in drugs.depots.items():
+        billed = procedures.filter(pl.col("code").str.contains(procedure_pattern(depot.procedures)))
+        yield (
+            billed.select("person", "day", "record")
+            .unique()
+            .with_columns(
+                code=pl.lit(depot.ingredient),
+                depot=pl.lit(name),
+                strength_mg=None,
+                days=depot.interval_days,
+                share=1.0,
+                queues=False,
+                finding=pl.lit(BILLED),
+            )
+            .select(_COLUMNS)
+        )

@@ -1,0 +1,129 @@
+"""One shard of persons: from their records to one row each, and the counts that need the records."""
+
+import logging
+from pathlib import Path
+
+import polars as pl
+
+from prevalens.cases.ages import age_group
+from prevalens.cases.availability import Plan, make_plan, rules_by_column
+from prevalens.cases.codes import SYSTEMS
+from prevalens.cases.condition import Condition, load_condition
+from prevalens.cases.events import History, outcome
+from prevalens.cases.fills import names_any_drug
+from prevalens.cases.findings import count_findings, count_uses, list_drug_needs
+from prevalens.cases.population import (
+    Register,
+    count_attrition,
+    describe_persons,
+    read_register,
+    select_population,
+)
+from prevalens.cases.records import read_records
+from prevalens.cases.spans import Window, day_of
+from prevalens.cases.triggers import count_shared_records, count_triggers, records_behind
+from prevalens.cases.yearly import count_by_year, count_prevalent
+from prevalens.database import connect
+from prevalens.errors import InputError
+from prevalens.extract.canonical import open_extract, read_available
+from prevalens.extract.survey import first_record_date
+from prevalens.limits import Limits
+from prevalens.study import Study
+from prevalens.study.period import Period
+
+log = logging.getLogger(__name__)
+
+
+def plan_study(condition: Condition, period: Period, survey: Path) -> Plan:
+    window = Window.between(period.start, period.end)
+    return make_plan(rules_by_column(condition), read_available(survey), window, _first_day(survey))
+
+
+def find_cases(
+    study: Study, period: Period, survey: Path, shard: int, shards: int, out: Path, limits: Limits
+) -> None:
+    condition = load_condition(study.condition)
+    window = Window.between(period.start, period.end)
+    plan = plan_study(condition, period, survey)
+    with connect(limits) as connection:
+        available = open_extract(connection, survey, shard, shards)
+        register = read_register(connection)
+        records = read_records(connection, available, condition, plan.rules.values())
+        drugs_are_named = bool(records.fills) and names_any_drug(connection, window)
+    history = History(records, register.enrolled, _first_day(survey))
+
+    everyone = describe_persons(register, window)
+    members = select_population(everyone, study.population).with_columns(age_group(study))
+    persons, rates = _classify(study, window, plan, register, history, members)
+    _refuse_doubt_that_matters(study, window, plan, register, history, members, (persons, rates))
+
+    behind = {
+        clue: records_behind(rule, history, window, persons.filter(clue)) for clue, rule in plan.clues.items()
+    }
+    tables = {
+        "persons": _person_rows(persons, register, condition),
+        "rates": rates,
+        "attrition": count_attrition(everyone, study.population),
+        "trigger_codes": count_triggers(behind),
+        "shared_records": count_shared_records(behind),
+        "findings": count_findings(records, window, members, drugs_are_named),
+        "drug_needs": list_drug_needs(plan),
+        "uses": count_uses(plan, history, window),
+    }
+    out.mkdir(parents=True, exist_ok=True)
+    for name, table in tables.items():
+        table.write_parquet(out / f"{name}.parquet")
+    log.info("Shard %d of %d: cases found.", shard + 1, shards)
+
+
+def _first_day(survey: Path) -> int:
+    return day_of(first_record_date(survey))
+
+
+def _classify(
+    study: Study, window: Window, plan: Plan, register: Register, history: History, members: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    persons = members.with_columns(
+        outcome(rule, history, window).alias(column) for column, rule in plan.rules.items()
+    )
+    # The first clue is followed by year too: it is the recorded prevalence whose trend can be bounded.
+    followed = dict(list(plan.clues.items())[:1]) | plan.algorithms
+    yearly = count_by_year(study, window, register, history, followed)
+    return persons, pl.concat([yearly, *count_prevalent(members, history, window, followed, None)])
+
+
+def _refuse_doubt_that_matters(
+    study: Study,
+    window: Window,
+    plan: Plan,
+    register: Register,
+    history: History,
+    members: pl.DataFrame,
+    found: tuple[pl.DataFrame, pl.DataFrame],
+) -> None:
+    """Reads the E and V codes of unknown system both ways, and stops if any answer moves."""
+    doubtful = history.records.doubtful
+    for system in SYSTEMS if doubtful.height else ():
+        reading = History(history.records.read_as(system), history.enrolled, history.first_day)
+        again = _classify(study, window, plan, register, reading, members)
+        if not all(a.sort(pl.all()).equals(b.sort(pl.all())) for a, b in zip(found, again, strict=True)):
+            raise InputError(
+                f"Diagnosis codes such as {doubtful['code'].min()!s} exist in both ICD-9 and ICD-10, and "
+                "which is meant changes who is a case. Set extract.code_system if the extract uses one "
+                "system, or extract.icd10_from to the day on which it switched."
+            )
+
+
+def _person_rows(persons: pl.DataFrame, register: Register, condition: Condition) -> pl.DataFrame:
+    """With identifiers in place of this shard's numbers, and a null column for each unavailable rule."""
+    answers = (
+        pl.col(column) if column in persons.columns else pl.lit(None, pl.Boolean).alias(column)
+        for column in rules_by_column(condition)
+    )
+    return persons.select(
+        register.persons["person_id"].gather(persons["person"]),
+        pl.col("area", "sex").cast(pl.String),
+        "age",
+        pl.col("age_group").cast(pl.String),
+        *answers,
+    )

@@ -1,0 +1,76 @@
+"""Counts of the records that a stated rule dealt with, and what they say about the data."""
+
+import polars as pl
+
+from prevalens.cases.availability import Plan
+from prevalens.cases.events import History
+from prevalens.cases.fills import DOSED, TREATMENTS, UNDOSED, USED
+from prevalens.cases.population import UNKNOWN_AREA
+from prevalens.cases.records import Records
+from prevalens.cases.spans import Window
+
+FINDINGS = {"subject": pl.String, "finding": pl.String, "treatment": pl.String, "n": pl.Int64}
+NAMED = "some dispensing names its drug"
+_NEEDS = {"column": pl.String, "drugs": pl.String, "needs_dose": pl.Boolean}
+_USES = {"column": pl.String, "filter": pl.String, "n": pl.Int64}
+
+
+def count_findings(
+    records: Records, window: Window, members: pl.DataFrame, drugs_are_named: bool
+) -> pl.DataFrame:
+    doubtful = records.doubtful.select("person", "record", "code").n_unique()
+    rows = [
+        ("persons", "no area", f"Kept under {UNKNOWN_AREA}.", (members["area"] == UNKNOWN_AREA).sum()),
+        (
+            "diagnoses",
+            "listed code that may be ICD-9 or ICD-10",
+            "Either reading gives these results.",
+            doubtful,
+        ),
+    ]
+    for name, fills in records.fills.items():
+        found = window.holds(fills)["finding"].value_counts().iter_rows()
+        rows += [(name, finding, TREATMENTS[finding], n) for finding, n in found]
+        rows.append((name, NAMED, "", int(drugs_are_named)))
+        uncovered = (~members["covered"]).sum()
+        rows.append((name, "persons with drug cover on under half of their days", "Not observed.", uncovered))
+    return pl.DataFrame(rows, FINDINGS, orient="row")
+
+
+def list_drug_needs(plan: Plan) -> pl.DataFrame:
+    rows = [
+        (column, part.drug, bool(part.treated_days))
+        for column, rule in plan.rules.items()
+        for part in rule.walk()
+        if part.drug
+    ]
+    return pl.DataFrame(rows, _NEEDS, orient="row")
+
+
+def why_unusable(findings: pl.DataFrame, drugs: str, needs_dose: bool) -> str | None:
+    """Judged from the findings of all shards."""
+    if not _total(findings, drugs, [NAMED]):
+        return "No dispensing in the period could be matched to a drug. Set drugs.products."
+    if needs_dose and _total(findings, drugs, UNDOSED) and not _total(findings, drugs, [USED]):
+        return f"No dispensing of {drugs} has a usable strength, quantity and days of supply."
+    return None
+
+
+def share_without_dose(findings: pl.DataFrame, name: str) -> float:
+    return _total(findings, name, UNDOSED) / max(_total(findings, name, DOSED + UNDOSED), 1)
+
+
+def _total(findings: pl.DataFrame, subject: str, kinds: list[str]) -> int:
+    return int(findings.filter(pl.col("finding").is_in(kinds), subject=subject)["n"].sum())
+
+
+def count_uses(plan: Plan, history: History, window: Window) -> pl.DataFrame:
+    """The records that pass each test of setting or specialty. None at all hints at unmapped values."""
+    rows = [
+        (column, f"{key} {' or '.join(getattr(part, key))}", history.matching(part, window).height)
+        for column, rule in plan.algorithms.items()
+        for part in rule.walk()
+        for key in ("setting", "specialty")
+        if getattr(part, key) and not part.optional
+    ]
+    return pl.DataFrame(rows, _USES, orient="row")

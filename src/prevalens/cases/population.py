@@ -1,0 +1,120 @@
+"""Who is counted, and in which area."""
+
+from dataclasses import dataclass
+
+import polars as pl
+from duckdb import DuckDBPyConnection
+
+from prevalens.cases.spans import LENGTH, Window, date_of, merge
+from prevalens.study.population import Population
+
+UNKNOWN_AREA = "(unknown)"
+
+# Numbering the persons once lets every later join and sort work on small integers.
+_NUMBER_PERSONS = """
+    CREATE OR REPLACE TEMP TABLE numbered AS
+    SELECT (row_number() OVER () - 1)::INTEGER AS person, person_id, birth_date, death_date, sex FROM persons
+"""
+_PERSONS = """
+    SELECT person, person_id, coalesce(sex, 'unknown') AS sex,
+           (year(birth_date) * 10000 + month(birth_date) * 100 + day(birth_date))::INTEGER AS born
+    FROM numbered
+"""
+_ENROLLED_AND_ALIVE = """
+    SELECT person, area, drug_cover,
+           (greatest(start_date, birth_date) - DATE '1970-01-01')::INTEGER AS first,
+           (least(end_date, death_date, DATE '9999-12-31') - DATE '1970-01-01')::INTEGER AS last
+    FROM enrolment JOIN numbered USING (person_id)
+    WHERE first <= last
+"""
+
+
+@dataclass(frozen=True)
+class Register:
+    """Every person of a shard, with merged spans of the days on which they were enrolled and alive."""
+
+    persons: pl.DataFrame
+    """`person` (the row's number), `person_id`, `sex`, and `born` as the number yyyymmdd."""
+    enrolled: pl.DataFrame
+    resident: pl.DataFrame
+    """By `area`, where it is known."""
+    covered: pl.DataFrame | None
+    """With drug cover; None where that is every enrolled day."""
+
+
+def read_register(connection: DuckDBPyConnection) -> Register:
+    """Also leaves the table `numbered`, which gives each `person_id` its `person`."""
+    connection.execute(_NUMBER_PERSONS)
+    persons = connection.sql(_PERSONS).pl().with_columns(pl.col("sex").cast(pl.Enum(["F", "M", "unknown"])))
+    spans = connection.sql(_ENROLLED_AND_ALIVE).pl()
+    areas = pl.Enum(sorted({UNKNOWN_AREA, *spans["area"].drop_nulls().unique()}))
+    spans = spans.with_columns(pl.col("area").cast(areas))
+    return Register(
+        persons=persons.sort("person"),
+        enrolled=merge(spans, "person"),
+        resident=merge(spans.drop_nulls("area"), "person", "area"),
+        covered=None if spans["drug_cover"].all() else merge(spans.filter("drug_cover"), "person"),
+    )
+
+
+def describe_persons(register: Register, window: Window) -> pl.DataFrame:
+    """Every person's `sex`, `age`, `area`, enrolled `days` and whether `covered`, in this window."""
+    end = date_of(window.last)
+    days = _days_in(register.enrolled, window, register)
+    covered = days if register.covered is None else _days_in(register.covered, window, register)
+    return register.persons.select(
+        "person",
+        "sex",
+        # On yyyymmdd numbers, a 29 February birthday is passed on 1 March.
+        age=(end.year * 10000 + end.month * 100 + end.day - pl.col("born")) // 10000,
+        area=_main_area(register, window),
+        days=days,
+        covered=covered * 2 >= days,
+    )
+
+
+def criteria(population: Population) -> dict[str, pl.Expr]:
+    days, age = pl.col("days"), pl.col("age")
+    least = population.min_enrolled_days
+    return {
+        "In the extract": pl.lit(True),
+        "Birth date known": age.is_not_null(),
+        "Enrolled and alive at some time in the period": days > 0,
+        f"Enrolled and alive for at least {least:,} day{'s' * (least > 1)}": days >= least,
+        f"Aged {population.min_age} or over on the last day": age >= population.min_age,
+        f"Aged {population.max_age} or under on the last day": age <= population.max_age,
+    }
+
+
+def select_population(persons: pl.DataFrame, population: Population) -> pl.DataFrame:
+    return persons.filter(*criteria(population).values())
+
+
+def count_attrition(persons: pl.DataFrame, population: Population) -> pl.DataFrame:
+    steps = []
+    for criterion, met in criteria(population).items():
+        persons = persons.select("age", "days").filter(met)
+        steps.append({"step": len(steps), "criterion": criterion, "remaining": persons.height})
+    return pl.DataFrame(steps)
+
+
+def _days_in(spans: pl.DataFrame, window: Window, register: Register) -> pl.Series:
+    totals = window.clip(spans).set_sorted("person").group_by("person").agg(days=LENGTH.sum())
+    return pl.zeros(register.persons.height, pl.Int32, eager=True).scatter(totals["person"], totals["days"])
+
+
+def _main_area(register: Register, window: Window) -> pl.Series:
+    """The area lived in for the most days, and the latest on a tie."""
+    spans = window.clip(register.resident)
+    person = pl.col("person")
+    has_several = person.eq_missing(person.shift()) | person.eq_missing(person.shift(-1))
+    movers = (
+        spans.filter(has_several)
+        .group_by("person", "area")
+        .agg(LENGTH.sum().alias("days"), pl.max("last"), pl.max("first"))
+        .sort("person", "days", "last", "first", "area")
+        .unique("person", keep="last")
+    )
+    homes = pl.concat(part.select("person", "area") for part in (spans.filter(~has_several), movers))
+    everyone = pl.repeat(UNKNOWN_AREA, register.persons.height, dtype=spans["area"].dtype, eager=True)
+    return everyone.scatter(homes["person"], homes["area"])

@@ -1,0 +1,83 @@
+"""Recorded prevalence and incidence, crude and directly standardised."""
+
+import polars as pl
+
+from prevalens.cases import intervals
+from prevalens.cases.yearly import STRATUM
+
+DAYS_A_YEAR = 365.25
+MOST_WEIGHT_MISSING = 0.01
+_SERIES = ["measure", "algorithm", "year"]
+_MARGINS = [[], ["area"], ["age_group"], ["sex"], ["age_group", "sex"]]
+_IS_PREVALENCE = pl.col("measure") == "prevalence"
+
+
+def crude_rates(counts: pl.DataFrame) -> pl.DataFrame:
+    counts = _with_whole_period_incidence(counts)
+    table = pl.concat((_add_up(counts, margin) for margin in _MARGINS), how="diagonal")
+    parts = []
+    for is_wanted, interval in [(_IS_PREVALENCE, intervals.wilson), (~_IS_PREVALENCE, intervals.poisson)]:
+        part = table.filter(is_wanted)
+        lower, upper = interval(part["cases"].cast(pl.Float64).to_numpy(), part["exposure"].to_numpy())
+        parts.append(part.with_columns(lower=lower, upper=upper))
+    return (
+        pl.concat(parts)
+        .with_columns(
+            population=pl.when(_IS_PREVALENCE).then("denominator"),
+            person_years=pl.when(~_IS_PREVALENCE).then("exposure"),
+            rate=pl.col("cases") / pl.col("exposure"),
+        )
+        .drop("denominator", "exposure")
+        .sort(*_SERIES, *STRATUM)
+    )
+
+
+def standardised_rates(counts: pl.DataFrame, weights: pl.DataFrame, standard: str) -> pl.DataFrame:
+    """Strata in which an area has nobody are left out, and the other weights scaled up."""
+    counts = _with_whole_period_incidence(counts)
+    strata = weights.drop("weight").columns
+    cells = pl.concat([_add_up(counts, strata), _add_up(counts, ["area", *strata])], how="diagonal")
+    per_case = pl.col("weight") / pl.col("exposure")
+    present = pl.sum("weight")
+    table = (
+        cells.join(weights, on=strata)
+        .sort(*_SERIES, "area", *strata)
+        .group_by(*_SERIES, "area", maintain_order=True)
+        .agg(
+            pl.sum("cases"),
+            rate=(per_case * pl.col("cases")).sum() / present,
+            variance=(per_case**2 * pl.col("cases")).sum() / present**2,
+            largest=per_case.max() / present,
+            incomplete=present < 1 - MOST_WEIGHT_MISSING,
+        )
+    )
+    lower, upper = intervals.gamma(*(table[name].to_numpy() for name in ("rate", "variance", "largest")))
+    note = "Some strata of the standard have nobody here, so the rate is not comparable with the others."
+    return (
+        table.with_columns(lower=lower, upper=upper)
+        .with_columns(
+            upper=pl.when(_IS_PREVALENCE).then(pl.col("upper").clip(upper_bound=1)).otherwise("upper"),
+            standard=pl.lit(standard),
+            status=pl.when("incomplete").then(pl.lit("empty_strata")).otherwise(pl.lit("ok")),
+            note=pl.when("incomplete").then(pl.lit(note)),
+        )
+        .drop("variance", "largest", "incomplete")
+    )
+
+
+def yearly_series(counts: pl.DataFrame) -> pl.DataFrame:
+    """`area` (null for the region), `period`, `positives` and `n`, from the counts of one rule."""
+    years = counts.filter(_IS_PREVALENCE).drop_nulls("year")
+    table = pl.concat([_add_up(years, []), _add_up(years, ["area"])], how="diagonal")
+    return table.select("area", period="year", positives="cases", n="denominator").sort("area", "period")
+
+
+def _with_whole_period_incidence(counts: pl.DataFrame) -> pl.DataFrame:
+    """New cases and time at risk add up over the years, each at that year's age and area."""
+    return pl.concat([counts, counts.filter(~_IS_PREVALENCE).with_columns(year=pl.lit(None, pl.Int64))])
+
+
+def _add_up(counts: pl.DataFrame, by: list[str]) -> pl.DataFrame:
+    unit = pl.when(_IS_PREVALENCE).then(1.0).otherwise(DAYS_A_YEAR)
+    totals = counts.group_by(*_SERIES, *by).agg(pl.sum("cases", "denominator"))
+    return totals.with_columns(exposure=pl.col("denominator") / unit)

@@ -1,0 +1,116 @@
+"""The few records that a set of rules can use, found in one pass over each large table."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import polars as pl
+from duckdb import DuckDBPyConnection
+
+from prevalens.cases.codes import NOTHING, SYSTEMS, System, procedure_pattern
+from prevalens.cases.condition import Condition
+from prevalens.cases.fills import DOSED, UNDOSED, read_fills
+from prevalens.cases.rule import SOURCES, Rule
+from prevalens.extract.canonical import Available
+
+_SCAN = """
+    SELECT person, (date - DATE '1970-01-01')::INTEGER AS day, record, source, setting, specialty, {columns}
+    FROM (SELECT * FROM {table} WHERE source = $source AND {wanted}) JOIN numbered USING (person_id)
+"""
+_CODE_MATCHES = "regexp_matches(code, $pattern)"
+_VISIT_MATCHES = """
+    (len($settings::VARCHAR[]) = 0 OR list_contains($settings::VARCHAR[], setting))
+    AND (len($specialties::VARCHAR[]) = 0 OR list_contains($specialties::VARCHAR[], specialty))
+"""
+_POSITIONS = {
+    "admitting": pl.col("position") == 0,
+    "principal": pl.col("position") == 1,
+    "secondary": pl.col("position") > 1,
+}
+
+
+@dataclass(frozen=True)
+class Records:
+    """Each table has `person`, `day`, `record` and `code`, whatever the date. Duplicates may remain."""
+
+    condition: Condition
+    diagnoses: pl.DataFrame
+    procedures: pl.DataFrame
+    visits: pl.DataFrame
+    fills: dict[str, pl.DataFrame]
+
+    def matching(self, rule: Rule) -> pl.DataFrame:
+        """The records of the kind that a rule without parts asks for."""
+        if rule.drug:
+            return self.fills[rule.drug].filter(pl.col("finding").is_in(DOSED + UNDOSED))
+        tests = [pl.col("source").is_in(rule.sources)]
+        tests += [pl.col("setting").is_in(rule.setting)] if rule.setting else []
+        tests += [pl.col("specialty").is_in(rule.specialty)] if rule.specialty else []
+        tests += [pl.any_horizontal(_POSITIONS[name] for name in rule.position)] if rule.position else []
+        if rule.diagnosis:
+            return self.diagnoses.filter(*tests).filter(self._listed(rule.diagnosis))
+        if rule.procedure:
+            pattern = procedure_pattern(self.condition.procedures[rule.procedure])
+            return self.procedures.filter(*tests).filter(pl.col("code").str.contains(pattern))
+        return self.visits.filter(*tests)
+
+    def _listed(self, name: str) -> pl.Expr:
+        """A code of unknown system is listed only if it is listed under both."""
+        codes = self.condition.diagnoses[name]
+        return pl.all_horizontal(
+            pl.col("code").str.contains(codes.pattern(system)) | (pl.col("system") != system).fill_null(False)
+            for system in SYSTEMS
+        )
+
+    @property
+    def doubtful(self) -> pl.DataFrame:
+        """E and V codes that may be ICD-9 or ICD-10, and that are listed under at least one."""
+        return self.diagnoses.filter(pl.col("system").is_null())
+
+    def read_as(self, system: System) -> "Records":
+        return replace(self, diagnoses=self.diagnoses.with_columns(pl.col("system").fill_null(system)))
+
+
+def read_records(
+    connection: DuckDBPyConnection, available: Available, condition: Condition, rules: Iterable[Rule]
+) -> Records:
+    """`read_register` must have numbered the persons first."""
+    parts = [part for rule in rules for part in rule.walk()]
+    drug_lists = {part.drug: condition.drugs[part.drug] for part in parts if part.drug}
+    depot_codes = [code for drugs in drug_lists.values() for code in drugs.procedures]
+    diagnoses, procedures = [], []
+    for source in SOURCES:
+        here = [part for part in parts if source in part.sources]
+        patterns = {condition.diagnoses[part.diagnosis].pattern(*SYSTEMS) for part in here if part.diagnosis}
+        codes = [code for part in here if part.procedure for code in condition.procedures[part.procedure]]
+        diagnoses.append(_scan_codes(connection, "diagnoses", source, "|".join(sorted(patterns))))
+        listed = codes + depot_codes
+        procedures.append(
+            _scan_codes(connection, "procedures", source, procedure_pattern(listed) if listed else "")
+        )
+    billed = pl.concat(procedures)
+    return Records(
+        condition,
+        diagnoses=pl.concat(diagnoses),
+        procedures=billed,
+        visits=_scan_visits(connection, [part for part in parts if part.kind == "visit"]),
+        fills={name: read_fills(connection, available, drugs, billed) for name, drugs in drug_lists.items()},
+    )
+
+
+def _scan_codes(connection: DuckDBPyConnection, table: str, source: str, pattern: str) -> pl.DataFrame:
+    columns = "code, system, position" if table == "diagnoses" else "code"
+    query = _SCAN.format(table=table, columns=columns, wanted=_CODE_MATCHES)
+    query += "" if pattern else "LIMIT 0"
+    return connection.execute(query, {"source": source, "pattern": pattern or NOTHING}).pl()
+
+
+def _scan_visits(connection: DuckDBPyConnection, rules: list[Rule]) -> pl.DataFrame:
+    query = _SCAN.format(table="visits", columns="source AS code", wanted=_VISIT_MATCHES)
+    found = [
+        connection.execute(
+            query, {"source": source, "settings": list(rule.setting), "specialties": list(rule.specialty)}
+        ).pl()
+        for rule in rules
+        for source in rule.sources
+    ]
+    return pl.concat(found) if found else pl.DataFrame()

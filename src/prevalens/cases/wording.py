@@ -1,0 +1,62 @@
+"""A rule in words, for the report's methods paragraph."""
+
+from prevalens.cases.condition import Condition
+from prevalens.cases.rule import Rule
+
+_RECORD = {"claims": "claim", "stays": "hospital stay", None: "claim or hospital stay"}
+
+
+def describe(rule: Rule, condition: Condition) -> str:
+    words = _phrase(rule, condition)
+    return " ".join(filter(None, [f"{words[0].upper()}{words[1:]}.", rule.description]))
+
+
+def _phrase(rule: Rule, condition: Condition) -> str:
+    words = _combination(rule, condition) if rule.parts else _records(rule, condition)
+    if rule.at_least > 1:
+        gap = {0: "", 1: " on different days"}.get(rule.days_apart, f" {rule.days_apart} or more days apart")
+        words += f", at least {rule.at_least} times{gap}"
+    if rule.within_days is not None:
+        words += f", within {rule.within_days} days" if rule.within_days else ", on the same day"
+    if rule.washout:
+        free_of = _part(rule.washout.free_of, condition) if rule.washout.free_of else "the same"
+        words += f", after {rule.washout.days:,} observed days without {free_of}"
+    return words
+
+
+def _part(rule: Rule, condition: Condition) -> str:
+    return f"[{_phrase(rule, condition)}]" if rule.any or rule.all else _phrase(rule, condition)
+
+
+def _combination(rule: Rule, condition: Condition) -> str:
+    parts = [_part(part, condition) for part in rule.parts]
+    return f"not {parts[0]}" if rule.not_ else ("; or " if rule.any else " and ").join(parts)
+
+
+def _records(rule: Rule, condition: Condition) -> str:
+    if rule.drug and rule.treated_days:
+        return f"at least {rule.treated_days} days of {_spaced(rule.drug)} at the minimum effective dose"
+    if rule.drug:
+        return f"a dispensing of {_spaced(rule.drug)}"
+    words = f"a {_RECORD[rule.source]}"
+    if rule.setting:
+        words += f" in the {' or '.join(rule.setting)} setting"
+    if rule.specialty:
+        words += f" from {' or '.join(rule.specialty)}"
+    if rule.diagnosis:
+        codes = condition.diagnoses[rule.diagnosis]
+        lists = {"ICD-9": codes.icd9, "ICD-10": codes.icd10}
+        listed = "; ".join(f"{name} {', '.join(map(_dotted, kept))}" for name, kept in lists.items() if kept)
+        diagnosis = " ".join(filter(None, [" or ".join(rule.position), "diagnosis"]))
+        words += f" with {diagnosis} of {_spaced(rule.diagnosis)} ({listed})"
+    if rule.procedure:
+        words += f" with {_spaced(rule.procedure)} ({', '.join(condition.procedures[rule.procedure])})"
+    return words
+
+
+def _spaced(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def _dotted(code: str) -> str:
+    return "–".join(f"{end[:3]}.{end[3:]}".rstrip(".") for end in code.split("-"))
