@@ -1,0 +1,81 @@
+"""Writes the shareable tables as Parquet, CSV and one workbook."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import xlsxwriter
+
+from prevalens.report.wording import disclosure_rule
+from prevalens.results.disclosure.schemas import SHARED_SCHEMAS
+from prevalens.results.store import Results, write_table
+
+SHEET_ROWS = 1_048_575
+# A spreadsheet takes a CSV cell that starts like this for a formula, quoted or not.
+FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r])"
+
+
+def write_shareable(shared: Results, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in shared.tables.items():
+        write_table(SHARED_SCHEMAS[name], table, folder)
+        _write_csv(table, folder / f"{name}.csv")
+    _write_workbook(shared, folder / "tables.xlsx")
+    manifest = json.dumps(shared.manifest, indent=2, ensure_ascii=False)
+    (folder / "manifest.json").write_text(manifest + "\n", encoding="utf-8")
+
+
+def _write_csv(table: pl.DataFrame, path: Path) -> None:
+    table = table.with_columns(pl.col(pl.String).str.replace(FORMULA, "'$1"))
+    table.columns = pl.Series(table.columns).str.replace(FORMULA, "'$1").to_list()
+    table.write_csv(path, quote_style="non_numeric", float_scientific=False)
+
+
+def _write_workbook(shared: Results, path: Path) -> None:
+    with xlsxwriter.Workbook(path, {"nan_inf_to_errors": True}) as book:
+        bold = book.add_format({"bold": True})
+        _write_contents(book.add_worksheet("contents"), shared, bold)
+        for name, table in shared.tables.items():
+            for part, rows in enumerate(table.iter_slices(SHEET_ROWS), start=1):
+                _write_sheet(book.add_worksheet(name if part == 1 else f"{name} {part}"), rows, bold)
+
+
+def _write_contents(sheet: Any, shared: Results, bold: Any) -> None:
+    sheet.write_string(0, 0, disclosure_rule(shared.manifest))
+    sheet.write_row(2, 0, ["table", "column", "meaning"], bold)
+    lines = []
+    for name, table in shared.tables.items():
+        schema = SHARED_SCHEMAS[name]
+        lines.append((name, "", schema.description))
+        lines += [("", column.name, column.description) for column in schema.columns_of(table)]
+    for row, line in enumerate(lines, start=3):
+        for column, text in enumerate(line):
+            _write_text(sheet, row, column, text)
+    sheet.set_column(0, 1, 26)
+
+
+def _write_sheet(sheet: Any, table: pl.DataFrame, bold: Any) -> None:
+    sheet.set_row(0, None, bold)
+    sheet.freeze_panes(1, 0)
+    for column, values in enumerate(table):
+        _write_text(sheet, 0, column, values.name)
+        is_text = values.dtype == pl.String
+        longest = values.str.len_chars().clip(upper_bound=40).sort(descending=True).first() if is_text else 0
+        sheet.set_column(
+            column, column, max(len(values.name), 9, longest if isinstance(longest, int) else 0) + 2
+        )
+        write = sheet.write_boolean if values.dtype == pl.Boolean else sheet.write_number
+        for row, value in zip(values.is_not_null().arg_true() + 1, values.drop_nulls(), strict=True):
+            if is_text:
+                _write_text(sheet, row, column, value)
+            else:
+                write(row, column, value)
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
+    if text.startswith("<r>"):
+        # XlsxWriter would copy this into the file as markup, unless it comes in pieces.
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+    elif text:
+        sheet.write_string(row, column, text)

@@ -1,0 +1,1 @@
+"""Disclosure control: exact results in, results that may leave the secure environment out."""

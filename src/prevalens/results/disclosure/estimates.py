@@ -1,0 +1,151 @@
+"""Release rules for prevalence, accuracy and model fit.
+
+An estimate is shown as it is where the counts behind it are. Otherwise it is an equation in the hidden
+counts: it is hidden if that would settle them, and otherwise rounded so that a step is worth several persons.
+"""
+
+import polars as pl
+
+from prevalens.results.disclosure.rounding import (
+    hide,
+    hide_estimates,
+    keep_digits,
+    round_to_step,
+    step_worth,
+)
+from prevalens.results.disclosure.standing import Standing, join
+
+ESTIMATE = ["mean", "median", "lower", "upper"]
+PREVALENCES = [*ESTIMATE, "range_lower", "range_upper"]
+ONE_CLUE = ["crude", "rogan_gladen", "one_clue"]
+FROM_CHARTS = ["validation", "rogan_gladen", "one_clue"]
+SEVERAL_UNKNOWNS = 3
+FINE_STEP_PERSONS = 3
+
+METHOD, IN_REGION, PERSONS = pl.col("method"), pl.col("area").is_null(), pl.col("persons")
+
+
+def _persons_in_step(standing: Standing, counts_shown: pl.Expr) -> pl.Expr:
+    """0 where nothing need be rounded."""
+    multiple = standing.disclosure.multiple
+    return (
+        pl.when(counts_shown)
+        .then(multiple if multiple > 1 else 0)
+        .when(pl.col("unknowns") >= SEVERAL_UNKNOWNS)
+        .then(max(FINE_STEP_PERSONS, multiple))
+        .otherwise(standing.limit + 1)
+    )
+
+
+def _prevalence(
+    table: pl.DataFrame, standing: Standing, counts_shown: pl.Expr, exact: pl.Expr
+) -> pl.DataFrame:
+    """`exact` marks the estimates from which the counts follow outright."""
+    table = standing.beside(table, "clues")
+    cases = pl.col("median") * PERSONS
+    blurs = (
+        ~exact
+        & pl.col("persons_shown")
+        & (pl.col("unknowns") > 0)
+        & (pl.min_horizontal("with_a_clue", cases, PERSONS - cases) > standing.limit)
+    )
+    table = hide_estimates(table, ~(counts_shown | blurs))
+    step = step_worth(_persons_in_step(standing, counts_shown), PERSONS)
+    return round_to_step(keep_digits(table, PREVALENCES, 5), PREVALENCES, step)
+
+
+def prevalence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    one_clue = METHOD.is_in(ONE_CLUE)
+    counts_shown = pl.when(one_clue).then("margin_shown").otherwise("whole")
+    return _prevalence(table, standing, counts_shown, one_clue | ((METHOD == "latent_class_ml") & ~IN_REGION))
+
+
+def all_clues_prevalence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    return _prevalence(table, standing, pl.col("whole"), pl.lit(False))
+
+
+def truth(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    """Simulated, but treated like an estimate, so that the demo shows what a release is like."""
+    return all_clues_prevalence(table.rename({"prevalence": "median"}), standing).rename(
+        {"median": "prevalence"}
+    )
+
+
+def stratum_prevalence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    strata = (
+        standing.tables["rates"]
+        .filter(IN_REGION, pl.col("year").is_null(), measure="prevalence")
+        .group_by("age_group", "sex")
+        .agg(persons=pl.col("population").max())
+    )
+    table = join(table, strata, ["age_group", "sex"])
+    if standing.limit == 0:
+        return table
+    table = hide_estimates(table, pl.col("median") * PERSONS <= standing.limit)
+    return round_to_step(table, ESTIMATE, step_worth(standing.coarse_multiple, PERSONS))
+
+
+def ranks(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    shown = standing.shared["prevalence"].select("method", "area", shown=pl.col("median").is_not_null())
+    table = standing.beside(join(table, shown, ["method", "area"]), "clues")
+    table = hide_estimates(table, ~pl.col("shown"))
+    table = round_to_step(table, ["probability_above"], pl.when(~pl.col("whole")).then(0.05))
+    return keep_digits(table, ["probability_above"], 2)
+
+
+def accuracy(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    """Three clues have as many accuracies as their table has counts, so an area's go when its table does."""
+    estimate = standing.tables["prevalence"].filter(IN_REGION).select("method", prevalence="median")
+    table = standing.beside(join(table, estimate, ["method"]), "clues")
+    counts_shown = pl.when(METHOD.is_in(ONE_CLUE)).then("margin_shown").otherwise("whole")
+    of_population = ~METHOD.is_in(["prior", "validation"]) | pl.col("measure").is_in(["ppv", "npv"])
+    blurs = IN_REGION & ~METHOD.is_in([*ONE_CLUE, "latent_class_ml"]) & (pl.col("unknowns") > 0)
+    table = hide_estimates(table, of_population & ~(counts_shown | blurs))
+    among_cases = pl.col("measure").is_in(["sensitivity", "ppv"])
+    denominator = pl.when(among_cases).then(PERSONS * pl.col("prevalence").fill_null(0)).otherwise(PERSONS)
+    step = pl.when(of_population).then(step_worth(_persons_in_step(standing, counts_shown), denominator))
+    table = round_to_step(keep_digits(table, ESTIMATE, 4), ESTIMATE, step)
+    return _without_few_charts(table, standing) if standing.limit else table
+
+
+def _without_few_charts(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    """A Beta posterior's mean and width give back its counts, such as 2 false positives in 250 controls."""
+    mean, variance = pl.col("mean"), ((pl.col("upper") - pl.col("lower")) / 3.92) ** 2
+    charts = mean * (1 - mean) / variance
+    # The prior adds up to one to each count, and the normal approximation errs by less than another.
+    few = pl.min_horizontal(mean, 1 - mean) * charts <= standing.limit + 2
+    small = (
+        standing.tables["accuracy"]
+        .filter(IN_REGION, few, pl.col("measure").is_in(["sensitivity", "specificity"]), method="validation")
+        .select("clue", "measure", charts=charts)
+    )
+    table = join(table, small, ["clue", "measure"])
+    affected = METHOD.is_in(FROM_CHARTS) & pl.col("charts").is_not_null()
+    table = round_to_step(
+        table, ["lower", "upper"], pl.when(affected).then(step_worth(standing.limit + 1, pl.col("charts")))
+    )
+    predictive = pl.col("measure").is_in(["ppv", "npv"]) & pl.col("clue").is_in(small["clue"].to_list())
+    table = hide(table, ["mean", "median"], affected)
+    return hide(table, ESTIMATE, METHOD.is_in(FROM_CHARTS) & predictive)
+
+
+def model_fit(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    """A log likelihood is so sensitive that, to a few decimals, it singles out the table it came from."""
+    areas = standing.areas["clues"]
+    every_area = bool(areas["whole"].all())
+    alone = METHOD.is_in([*ONE_CLUE, "latent_class_ml", "latent_class"])
+    exact = pl.col("whole") & (alone | every_area) & (standing.disclosure.multiple == 1)
+    table = hide(standing.beside(table, "clues"), ["log_likelihood", "bic"], ~exact)
+    table = hide(table, ["deviance", "p_value"], ~(exact | (IN_REGION & ~alone)))
+    return keep_digits(table, ["deviance", "p_value"], 3)
+
+
+def dependence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    table = standing.beside(table, "clues")
+    blurs = IN_REGION & (METHOD != "latent_class_ml") & (pl.col("unknowns") >= SEVERAL_UNKNOWNS)
+    return keep_digits(hide_estimates(table, ~(pl.col("whole") | blurs)), ESTIMATE, 2)
+
+
+def model_summary(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    """Rests on every area at once, so it says next to nothing of any one count."""
+    return keep_digits(keep_digits(table, [*ESTIMATE, "statistic"], 3), ["p_value"], 2)

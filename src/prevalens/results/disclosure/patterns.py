@@ -1,0 +1,114 @@
+"""Tables of persons by area and pattern: the clues, or exposure by outcome.
+
+An area's table is shown whole or not at all. Hiding only the small cell and one other would leave a single
+unknown, which any model estimate for the area would then settle.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from prevalens.results.disclosure.ledger import (
+    Counts,
+    Ledger,
+    Mask,
+    is_small,
+    show_parts,
+    widen_pool,
+    with_total,
+)
+
+NOT_OBSERVED = -1
+# The region's table is too useful to lose whole. Four hidden cells with a known sum leave three unknowns.
+FEWEST_HIDDEN_CELLS = 4
+
+
+@dataclass(frozen=True)
+class ShownTable:
+    """Each has a row for every area, then one for the region."""
+
+    cells: Mask
+    population: Mask
+    margin: Mask
+    """The number who have the leading clue, and the number in whom it was observed."""
+
+
+def show_table(ledger: Ledger, cells: Counts, patterns: Counts, leading: int = 0) -> ShownTable:
+    """`cells` is areas by patterns; `patterns` is patterns by clues, holding 1, 0 or `NOT_OBSERVED`."""
+    lead = patterns[:, leading]
+    population = ledger.offer(cells.sum(axis=1))
+    observed = ledger.offer(cells[:, lead != NOT_OBSERVED].sum(axis=1), only=population)
+    margin = observed & ledger.offer(cells[:, lead == 1].sum(axis=1), only=observed, named=True)
+    block_known = {1: margin, 0: margin, NOT_OBSERVED: observed}
+    blocks = [(lead == value, block_known[value]) for value in np.unique(lead)]
+
+    shown = np.zeros((len(cells) + 1, len(lead)), dtype=bool)
+    for block, known in blocks:
+        if known[-1]:
+            shown[-1, block] = _show_region(cells[:, block].sum(axis=0), ledger.limit)
+    if shown[-1].all():
+        shown[:-1] = _show_areas(cells, [block for block, _ in blocks], margin[:-1], ledger.limit)[:, None]
+    for block, known in blocks:
+        shown[:, block] = _with_what_follows(
+            with_total(cells[:, block]), shown[:, block], known, ledger.limit
+        )
+    _record_sums(ledger, cells, patterns, shown, blocks)
+    return ShownTable(shown, population, margin)
+
+
+def _show_region(cells: Counts, limit: int) -> Mask:
+    return show_parts(cells, limit, fewest=FEWEST_HIDDEN_CELLS)
+
+
+def _show_areas(cells: Counts, blocks: list[Mask], margin: Mask, limit: int) -> Mask:
+    hidden = is_small(cells, limit).any(axis=1) | ~margin
+    if not hidden.any():
+        return ~hidden
+
+    def is_safe(pooled: Callable[[Counts], Counts]) -> Mask:
+        sums = pooled(cells)
+        safe: Mask = np.logical_not(is_small(sums, limit).any(axis=1))
+        for block in blocks:
+            areas = pooled(cells[:, block].any(axis=1).astype(np.int64))
+            safe &= (areas >= 2) | (np.count_nonzero(sums[:, block], axis=1) <= 1)
+        return safe
+
+    return ~widen_pool(hidden, cells.sum(axis=1), is_safe)
+
+
+def _with_what_follows(cells: Counts, shown: Mask, sum_known: Mask, limit: int) -> Mask:
+    """Shows the cells that the shown ones already settle, so that nothing only seems hidden."""
+    while True:
+        hidden = ~shown
+        in_rows = _settled(cells.T, hidden.T).T & sum_known[:, None]
+        in_columns = np.vstack([_settled(cells[:-1], hidden[:-1]) & shown[-1], shown[-1]])
+        follows = hidden & (in_rows | in_columns) & ~is_small(cells, limit)
+        if not follows.any():
+            return shown
+        shown = shown | follows
+
+
+def _settled(cells: Counts, hidden: Mask) -> Mask:
+    """Hidden cells that their column's sum gives away."""
+    settled: Mask = hidden & ((hidden.sum(axis=0) == 1) | ((cells * hidden).sum(axis=0) == 0))
+    return settled
+
+
+def _record_sums(
+    ledger: Ledger, cells: Counts, patterns: Counts, shown: Mask, blocks: list[tuple[Mask, Mask]]
+) -> None:
+    """A case definition may equal "any of these clues", or miss it by a few persons."""
+    clues = range(patterns.shape[1])
+    for chosen in sorted({*combinations(clues, 1), *combinations(clues, 2), tuple(clues)}):
+        present = patterns[:, chosen] == 1
+        sums = [present.any(axis=1), present.all(axis=1)]
+        if len(chosen) == 1:
+            sums[1] = patterns[:, chosen[0]] != NOT_OBSERVED
+        for part in sums:
+            known = np.ones(len(shown), dtype=bool)
+            for block, block_known in blocks:
+                by_subtraction = block_known & shown[:, block & ~part].all(axis=1)
+                known &= shown[:, block & part].all(axis=1) | by_subtraction
+            ledger.record(cells[:, part].sum(axis=1), known, named=len(chosen) == 1 and part is sums[0])

@@ -1,0 +1,80 @@
+"""Hiding and rounding the numbers of a table, and marking the rows where that was done."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+HIDDEN, ROUNDED = "hidden", "rounded"
+SUPPRESSED = "suppressed"
+"""The status of an estimate that is hidden."""
+
+
+def hide(table: pl.DataFrame, columns: Iterable[str], where: pl.Expr) -> pl.DataFrame:
+    """A condition that is null, as for an area that no count covers, hides."""
+    columns = [name for name in columns if name in table.columns]
+    lost = where.fill_null(True) & pl.any_horizontal(pl.col(columns).is_not_null())
+    return table.with_columns(
+        *(pl.when(~lost).then(name).alias(name) for name in columns),
+        disclosure=pl.when(lost).then(pl.lit(HIDDEN)).otherwise("disclosure"),
+    )
+
+
+def hide_estimates(table: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
+    """Hides whole rows. A status or note can describe the counts, so they go with the numbers."""
+    numbers = [name for name, dtype in table.schema.items() if dtype == pl.Float64 and name != "lambda"]
+    table = hide(table, numbers, where)
+    if "status" not in table.columns:
+        return table
+    hidden = pl.col("disclosure") == HIDDEN
+    return table.with_columns(
+        status=pl.when(hidden).then(pl.lit(SUPPRESSED)).otherwise("status"),
+        note=pl.when(hidden).then(None).otherwise("note"),
+    )
+
+
+def step_worth(persons: pl.Expr | int, of: pl.Expr) -> pl.Expr:
+    """The finest of 0.5, 0.2, 0.1, 0.05 … that stands for at least `persons` out of `of`."""
+    least = persons / of.cast(pl.Float64).clip(lower_bound=1)
+    decade = 10.0 ** least.log10().floor()
+    leading = (least / decade).round(9)
+    step = pl.when(leading <= 1).then(1).when(leading <= 2).then(2).when(leading <= 5).then(5).otherwise(10)
+    return pl.when(least > 0).then((step * decade).clip(upper_bound=0.5))
+
+
+def round_to_step(table: pl.DataFrame, columns: Iterable[str], step: pl.Expr) -> pl.DataFrame:
+    """Intervals are rounded outwards, so they still hold what they held. A null step leaves the row alone."""
+    columns = [name for name in columns if name in table.columns]
+
+    def rounded(name: str) -> pl.Expr:
+        steps = (pl.col(name) / step).round(9)
+        whole = steps.floor() if "lower" in name else steps.ceil() if "upper" in name else steps.round()
+        return pl.coalesce((whole * step).round(12) + 0.0, name).alias(name)
+
+    touched = step.is_not_null() & pl.any_horizontal(pl.col(columns).is_not_null())
+    return table.with_columns(*map(rounded, columns), _marked_rounded(touched))
+
+
+def keep_digits(table: pl.DataFrame, columns: Iterable[str], digits: int) -> pl.DataFrame:
+    """Significant digits, counted from 1 for a proportion close to it, such as a specificity."""
+
+    def trimmed(value: pl.Expr) -> pl.Expr:
+        from_one = (1 - (1 - value).round_sig_figs(digits)).round(12)
+        return pl.when(value.is_between(0.99, 1)).then(from_one).otherwise(value.round_sig_figs(digits))
+
+    return table.with_columns(trimmed(pl.col(name)).alias(name) for name in columns if name in table.columns)
+
+
+def nearest(count: pl.Expr, multiple: int) -> pl.Expr:
+    return (count + multiple // 2) // multiple * multiple
+
+
+def round_counts(table: pl.DataFrame, columns: Iterable[str], multiple: int) -> pl.DataFrame:
+    if multiple == 1:
+        return table
+    columns = list(columns)
+    touched = pl.any_horizontal(pl.col(columns) > 0)
+    return table.with_columns(nearest(pl.col(columns), multiple), _marked_rounded(touched))
+
+
+def _marked_rounded(where: pl.Expr) -> pl.Expr:
+    return pl.coalesce("disclosure", pl.when(where).then(pl.lit(ROUNDED))).alias("disclosure")

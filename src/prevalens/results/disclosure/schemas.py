@@ -1,0 +1,29 @@
+"""How the shareable tables differ from the exact ones."""
+
+from dataclasses import replace
+
+from prevalens.results.schema import Schema, count, text
+from prevalens.results.schemas import SCHEMAS
+
+DISCLOSURE = text(
+    "disclosure",
+    "`hidden` if a number in the row was withheld, else `rounded` if one was coarsened, else null.",
+)
+OVERLAP = Schema(
+    "overlap",
+    "Persons in the whole region by pattern of clues: the sum of `clues` over its areas.",
+    key=(),
+    columns=(count("n", "Persons."),),
+    clue_columns=True,
+)
+
+
+def _shareable(schema: Schema) -> Schema:
+    columns = [
+        replace(column, nullable=True) if column.name not in schema.key else column
+        for column in schema.columns
+    ]
+    return replace(schema, columns=(*columns, DISCLOSURE))
+
+
+SHARED_SCHEMAS = {schema.name: _shareable(schema) for schema in (*SCHEMAS.values(), OVERLAP)}

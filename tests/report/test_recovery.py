@@ -1,0 +1,151 @@
+"""A reader with a linear programme tries to work out the hidden counts."""
+
+from itertools import product
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy.optimize import linprog
+
+from prevalens.results.disclosure.rules import control
+from prevalens.results.store import Results
+from prevalens.study.disclosure import Disclosure
+
+CLUES = ["diagnosis", "medication", "hospital"]
+# What the reader knows of the definitions: each as a condition on one kind of person.
+ALGORITHMS = {
+    "hospital": pl.col("stay"),
+    "hospital_or_emergency": pl.col("stay") | pl.col("emergency"),
+    "hospital_or_physician": pl.col("stay") | pl.col("diagnosis"),
+}
+KINDS = pl.DataFrame(
+    product([False, True], repeat=5), schema=[*CLUES, "stay", "emergency"], orient="row"
+).filter(pl.col("hospital") | ~pl.col("stay"), pl.col("diagnosis") | ~pl.col("emergency"))
+
+
+def city(seed):
+    """Persons by area and kind, in areas from a handful to many thousands, so that some cells are small."""
+    rng = np.random.default_rng(seed)
+    areas = rng.choice([1, 2, 3, 6])
+    sizes = rng.choice([0.01, 0.1, 1, 5, 20], size=areas)
+    means = rng.choice([0, 0.3, 3, 12], size=KINDS.height, p=[0.1, 0.1, 0.3, 0.5])
+    means[0] = 600
+    return pl.concat(
+        KINDS.with_columns(area=pl.lit(f"area {index}"), n=pl.Series(rng.poisson(size * means)))
+        for index, size in enumerate(sizes)
+    )
+
+
+def tabulate(persons):
+    def by_area(**columns):
+        sums = {name: pl.col("n").filter(where).sum() for name, where in columns.items()}
+        return pl.concat(
+            [persons.select(area=pl.lit(None, pl.String), **sums), persons.group_by("area").agg(**sums)]
+        )
+
+    everyone = pl.col("n") >= 0
+    algorithms = pl.concat(
+        by_area(cases=where, population=everyone).with_columns(algorithm=pl.lit(name), status=pl.lit("ok"))
+        for name, where in ALGORITHMS.items()
+    )
+    crude = by_area(cases=pl.col("diagnosis"), population=everyone).select(
+        "area",
+        method=pl.lit("crude"),
+        status=pl.lit("ok"),
+        median=(pl.col("cases") / pl.col("population")).fill_nan(None),
+    )
+    clues = persons.group_by("area", *CLUES, maintain_order=True).agg(pl.col("n").sum())
+    rates = algorithms.drop("status").with_columns(measure=pl.lit("prevalence"))
+    return Results({"clues": clues, "algorithms": algorithms, "prevalence": crude, "rates": rates})
+
+
+class Reader:
+    """Knows the definitions, and that a hidden count may be any number from 0 up."""
+
+    def __init__(self, persons, shared):
+        self.persons, self.shared = persons, shared
+        self.rows, self.limits, self.hidden = [], [], []
+        slack = shared.manifest["disclosure"]["rounded_to"] // 2
+        for row in [*shared["clues"].to_dicts(), *shared["overlap"].to_dicts()]:
+            pattern = pl.all_horizontal(pl.col(clue) == row[clue] for clue in CLUES)
+            self.read(self.sum_of(row, pattern), row["n"], slack)
+        for row in shared["algorithms"].to_dicts():
+            self.read(self.sum_of(row, ALGORITHMS[row["algorithm"]]), row["cases"], slack)
+            self.read(self.sum_of(row), row["population"], slack)
+        for row in shared["rates"].to_dicts():
+            self.read(self.sum_of(row, ALGORITHMS[row["algorithm"]]), row["cases"], 5, secret=False)
+            self.read(self.sum_of(row), row["population"], 5, secret=False)
+        for row in (
+            shared["prevalence"].filter(pl.col("status") != "suppressed").drop_nulls("median").to_dicts()
+        ):
+            # The worst case: the rate gives away its numerator and its denominator.
+            for vector in (self.sum_of(row, pl.col("diagnosis")), self.sum_of(row)):
+                self.read(vector, self.truth(vector), slack)
+
+    def sum_of(self, row, where=pl.col("n") >= 0):  # noqa: B008
+        if row.get("area") is not None:
+            where &= pl.col("area") == row["area"]
+        return self.persons.select(where).to_series().to_numpy().astype(float)
+
+    def truth(self, vector):
+        return vector @ self.persons["n"].to_numpy()
+
+    def read(self, vector, value, slack, secret=True):
+        if value is not None:
+            assert abs(value - self.truth(vector)) <= slack
+            self.rows += [vector, -vector]
+            self.limits += [value + slack, slack - value]
+        elif secret:
+            self.hidden.append(vector)
+
+    def settles(self, vector):
+        """Whether only one whole number is possible."""
+        truth = self.truth(vector)
+        for sign in (-1, 1):
+            best = linprog(sign * vector, self.rows or None, self.limits or None, bounds=(0, 1e7))
+            if abs(sign * best.fun - truth) > 1 - 1e-6:
+                return False
+        return True
+
+    def small_counts_settled(self, limit):
+        """Among hidden cells, and the groups that lie between two definitions."""
+        stay, emergency, diagnosis = pl.col("stay"), pl.col("emergency"), pl.col("diagnosis")
+        between = [
+            emergency & ~stay,
+            diagnosis & ~emergency & ~stay,
+            stay & ~diagnosis,
+            stay & diagnosis,
+            pl.col("hospital") & ~stay,
+            diagnosis,
+        ]
+        areas = [None, *self.persons["area"].unique()]
+        groups = [self.sum_of({"area": area}, where) for area in areas for where in between]
+        small = {
+            vector.tobytes(): vector for vector in self.hidden + groups if 0 < self.truth(vector) <= limit
+        }
+        return [self.truth(vector) for vector in small.values() if self.settles(vector)]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_small_count_can_be_worked_out(seed):
+    disclosure = Disclosure(preset=["cms", "cms", "mchp", "suppress_then_round"][seed % 4])
+    persons = city(seed)
+    reader = Reader(persons, control(tabulate(persons), disclosure))
+    assert reader.small_counts_settled(disclosure.limit) == []
+    assert [
+        reader.truth(vector) for vector in reader.hidden if reader.truth(vector) and reader.settles(vector)
+    ] == []
+
+
+def hide_small_cells_only(results):
+    naive = control(results, Disclosure(hide_up_to=0))
+    for name, column in [("clues", "n"), ("overlap", "n"), ("algorithms", "cases"), ("rates", "cases")]:
+        naive.tables[name] = naive[name].with_columns(pl.when(~pl.col(column).is_between(1, 10)).then(column))
+    return naive
+
+
+def test_the_same_reader_defeats_hiding_the_small_cells_alone():
+    readers = [Reader(persons, hide_small_cells_only(tabulate(persons))) for persons in map(city, range(6))]
+    exposed = [bool(reader.small_counts_settled(10)) for reader in readers if reader.hidden]
+    assert len(exposed) >= 3
+    assert all(exposed)
