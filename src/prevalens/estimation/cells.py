@@ -42,6 +42,9 @@ class Cells:
     def region(self) -> "Cells":
         return replace(self, areas=(None,), counts=self.counts.sum(axis=0, keepdims=True))
 
+    def inhabited(self) -> "Cells":
+        return self.take(np.flatnonzero(self.counts.sum(axis=1)))
+
     def take(self, rows: Integers) -> "Cells":
         return replace(self, areas=tuple(self.areas[row] for row in rows), counts=self.counts[rows])
 

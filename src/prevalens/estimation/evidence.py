@@ -31,6 +31,10 @@ class Evidence:
     def cells(self) -> Cells:
         return cells_of(self.counts, self.clues)
 
+    @cached_property
+    def chosen_cells(self) -> Cells:
+        return cells_of(self.counts, (self.chosen_clue,))
+
     @property
     def has_areas(self) -> bool:
         return self.counts["area"].is_not_null().any()

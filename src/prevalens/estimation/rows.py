@@ -9,6 +9,7 @@ import polars as pl
 from prevalens.inference.arrays import Floats
 from prevalens.inference.diagnostics import MAX_RHAT, MIN_ESS
 from prevalens.results.schemas.estimates import ACCURACY, PREVALENCE
+from prevalens.results.store import Results
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -62,6 +63,18 @@ def prevalence_rows(
     statuses, notes = [status for status, _ in verdicts], [note for _, note in verdicts]
     rows = labelled_rows(numbers, area=areas, status=statuses, note=notes)
     return PREVALENCE.conform(rows.with_columns(method=pl.lit(method), headline=False))
+
+
+def unfitted(method: str, areas: Areas, verdict: Verdict) -> Results:
+    return Results({"prevalence": prevalence_rows(method, areas, {}, [verdict] * len(areas))})
+
+
+def dependence_rows(
+    method: str, areas: Areas, terms: Sequence[str], summary: Summary
+) -> dict[str, pl.DataFrame]:
+    """The summary has shape (areas, terms). A model without such terms has no such table."""
+    rows = labelled_rows(summary, area=[area for area in areas for _ in terms], term=[*terms] * len(areas))
+    return {"dependence": rows.with_columns(method=pl.lit(method))} if terms else {}
 
 
 def accuracy_rows(

@@ -14,6 +14,7 @@ import numpy as np
 
 from prevalens.inference.arrays import AnyArray, Floats
 from prevalens.models.dependence import Dependence
+from prevalens.models.patterns import NULL
 from prevalens.models.proportions import Shapes, beta_log_density, expit, logit
 
 OFFSET_SD = 1.5
@@ -52,6 +53,13 @@ class LatentClass:
     def size(self) -> int:
         return self.prevalences + 2 * self.clues + self.dependence.size
 
+    @property
+    def has_every_pattern(self) -> bool:
+        observed = {
+            group: row.count(0) + row.count(1) for group, row in zip(self.groups, self.patterns, strict=True)
+        }
+        return len(self.patterns) == sum(1 << clues for clues in observed.values())
+
     def __call__(self, position: AnyArray, counts: AnyArray, shapes: Shapes) -> AnyArray:
         """The log posterior density. `counts` is (areas, patterns)."""
         xp = position.__array_namespace__()
@@ -64,7 +72,7 @@ class LatentClass:
         cases, others = self.dependence.given_status(*parameters[1:], np.array(self.patterns))
         prevalence = parameters.prevalence
         if max(self.groups):
-            prevalence = (prevalence[..., None] * np.equal.outer(np.unique(self.groups), self.groups)).sum(-2)
+            prevalence = (prevalence[..., None] * self._membership).sum(axis=-2)
         return prevalence * cases[..., None, :] + (1 - prevalence) * others[..., None, :]
 
     def parameters(self, position: AnyArray) -> Parameters:
@@ -97,6 +105,35 @@ class LatentClass:
     def join(self, parameters: Parameters) -> Floats:
         prevalence = parameters.prevalence.reshape(*parameters.sensitivity.shape[:-1], self.prevalences)
         return np.concatenate([prevalence, *parameters[1:]], axis=-1)
+
+    def by_group(self, by_pattern: Floats) -> Floats:
+        return np.einsum("...p,gp->...g", by_pattern, self._membership)
+
+    def group_sizes_by_pattern(self, counts: Floats) -> Floats:
+        return self.by_group(counts)[..., self.groups]
+
+    def starts(self, counts: Floats) -> Floats:
+        """(tables, tries, size). Each try takes as cases mostly those with at least so many clues."""
+        patterns = np.array(self.patterns)
+        present, observed = patterns == 1, patterns != NULL
+        share = present.sum(axis=1) / observed.sum(axis=1)
+        is_case = np.stack([np.where(share >= least, 0.9, 0.2 * share) for least in (0.01, 0.5, 1)])
+        cases, others = (counts[:, None] * weight[:, None] for weight in (is_case, 1 - is_case))
+
+        def rates(persons: Floats) -> Floats:
+            found, seen = (np.einsum("...ap,pk->...k", persons, which) for which in (present, observed))
+            return np.asarray((found + 0.5) / (seen + 1))
+
+        prevalence = (self.by_group(cases) + 0.5) / (self.by_group(cases + others) + 1)
+        false_positive = np.minimum(rates(others), 0.9)
+        sensitivity = np.maximum(rates(cases), false_positive + 0.05)
+        weak = np.full((*sensitivity.shape[:2], self.dependence.size), 0.3 / self.clues**2)
+        return self.position(Parameters(prevalence, sensitivity, false_positive, weak))
+
+    @property
+    def _membership(self) -> Floats:
+        """(groups, patterns)"""
+        return np.asarray(np.equal.outer(np.unique(self.groups), self.groups), dtype=float)
 
     @property
     def _is_tight(self) -> AnyArray:

@@ -1,0 +1,174 @@
+"""`one_clue` and `latent_class`: which priors each takes, and what status its posterior earns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from prevalens.estimation import likelihood
+from prevalens.estimation.cells import Cells
+from prevalens.estimation.evidence import Evidence
+from prevalens.estimation.latent import Tables
+from prevalens.estimation.priors import Belief
+from prevalens.estimation.rows import Verdict, prevalence_rows, unfitted
+from prevalens.estimation.sampled import Accuracy, sample_tables
+from prevalens.estimation.verdicts import (
+    MISFIT_P_VALUE,
+    TOO_WIDE,
+    WIDEST,
+    misfit,
+    partly_observed_note,
+    unknown_accuracy,
+    weakness,
+)
+from prevalens.inference.arrays import Flags, Floats
+from prevalens.models import maximum_likelihood, rogan_gladen
+from prevalens.models.latent_class import LatentClass, Parameters
+from prevalens.models.one_clue import OneClue
+from prevalens.results.store import Results, combine
+
+MAX_SHARING_AREAS = 12
+"""With more, flat priors on every area's prevalence add up to a strong one, and `hierarchical` is better."""
+TIGHT = 1e5
+"""A prior worth this many observations is all but a known value."""
+MANY_POSITIVES = 2000
+
+ADVICE = "Add a clue, give priors or charts for the clues' accuracy, or pool the areas with hierarchical."
+ON_DEFAULT_PRIORS: Verdict = (
+    "weakly_identified",
+    "The counts cannot fix the dependence between the clues, so the estimate rests on its default prior.",
+)
+AT_ODDS: Verdict = (
+    "contradicted",
+    "The clue is rarer than its false positives alone should make it, or commoner than its sensitivity allows.",
+)
+
+
+def one_clue(evidence: Evidence, cells: Cells, threads: int) -> Results:
+    if refusal := unknown_accuracy(evidence):
+        return unfitted("one_clue", cells.areas, refusal)
+    accuracy = evidence.validated_accuracy(evidence.chosen_clue)
+    tables = _with_tight_priors(Tables.of(evidence, cells), [accuracy])
+    # OneClue's coordinates suit data that are tighter than the priors, and cover only F < S.
+    plain = (cells.counts.min(axis=1) < MANY_POSITIVES) & any(belief.weight > TIGHT for belief in accuracy)
+    plain |= not evidence.options.better_than_chance
+    choices: list[tuple[Flags, LatentClass | OneClue]] = [(plain, tables.model), (~plain, OneClue())]
+    return combine(
+        _one_clue(evidence, tables.take(rows), model, accuracy, threads)
+        for rows, model in choices
+        if rows.any()
+    )
+
+
+def _one_clue(
+    evidence: Evidence,
+    tables: Tables,
+    model: LatentClass | OneClue,
+    accuracy: tuple[Belief, Belief],
+    threads: int,
+) -> Results:
+    positives, persons = tables.cells.counts[:, 1], tables.cells.counts.sum(axis=1)
+    starts = model.position(_corrected_share((positives + 0.5) / (persons + 1), *accuracy))
+    sampled = sample_tables(evidence, "one_clue", tables, model, [accuracy], starts, threads)
+    lower, upper, _ = sampled.widths()
+    verdicts = [
+        AT_ODDS if at_odds else TOO_WIDE if width > WIDEST else None
+        for at_odds, width in zip(_at_odds(positives, persons, *accuracy), upper - lower, strict=True)
+    ]
+    return sampled.results("one_clue", verdicts, [[partly_observed_note(evidence)]] * len(verdicts))
+
+
+def _corrected_share(apparent: Floats, sensitivity: Belief, specificity: Belief) -> Parameters:
+    """A place from which to seek the mode."""
+    missed, false_positive = (belief.b / (belief.a + belief.b) for belief in (sensitivity, specificity))
+    found = max(1 - missed, (1 + 99 * false_positive) / 100)
+    prevalence = rogan_gladen.estimate(apparent, found, false_positive).clip(
+        apparent / 10, (9 + apparent) / 10
+    )
+    ones = np.ones((len(apparent), 1))
+    return Parameters(prevalence[:, None, None], found * ones, false_positive * ones, ones[:, :0])
+
+
+def _at_odds(positives: Floats, persons: Floats, sensitivity: Belief, specificity: Belief) -> Flags:
+    """Whether the count lies far in the tail even if nobody, or everybody, has the condition."""
+    negatives = persons - positives
+    too_few = _chance_of_at_most(positives, persons, specificity) < MISFIT_P_VALUE
+    return too_few | (_chance_of_at_most(negatives, persons, sensitivity) < MISFIT_P_VALUE)
+
+
+def _chance_of_at_most(errors: Floats, persons: Floats, accuracy: Belief) -> Floats:
+    from scipy.special import betainc, betaincinv
+
+    rates = betaincinv(accuracy.b, accuracy.a, (np.arange(2000) + 0.5) / 2000)
+    at_most = 1 - betainc(errors[:, None] + 1, (persons - errors)[:, None], rates)
+    return np.where(errors < persons, at_most.mean(axis=1), 1)
+
+
+def shares_accuracy(evidence: Evidence) -> bool:
+    """Whether `latent_class` needs the areas together, no priors or charts being there to identify it."""
+    cells = evidence.cells.inhabited()
+    if len(cells.areas) > MAX_SHARING_AREAS or not likelihood.shares_accuracy(evidence):
+        return False
+    return not Tables.of(evidence, cells.region()).identified(_pinned(_validated(evidence)), True).all()
+
+
+def latent_class(evidence: Evidence, cells: Cells, threads: int, *, shared: bool = False) -> Results:
+    accuracy, source_note = _accuracy_priors(evidence)
+    tables = _with_tight_priors(Tables.of(evidence, cells, shared=shared), accuracy)
+    fit = tables.identified(_pinned(accuracy), dependence_pinned=True)
+    refused = tables.take(~fit)
+    rows = prevalence_rows("latent_class", refused.cells.areas, {}, refused.refusals(ADVICE))
+    fitted = [_latent_class(evidence, tables.take(fit), accuracy, source_note, threads)] if fit.any() else []
+    return combine([Results({"prevalence": rows}), *fitted])
+
+
+def _latent_class(
+    evidence: Evidence, tables: Tables, accuracy: Accuracy, source_note: str | None, threads: int
+) -> Results:
+    starts = tables.model.starts(tables.counts)
+    sampled = sample_tables(evidence, "latent_class", tables, tables.model, accuracy, starts, threads)
+    rows = np.arange(len(sampled.areas)) % len(tables.counts)
+    by_counts, by_priors = tables.identified()[rows], tables.identified(_pinned(accuracy))[rows]
+    verdicts = [
+        misfit(p_value) or (weakness(*widths) if held else ON_DEFAULT_PRIORS)
+        for p_value, held, *widths in zip(_p_values(tables)[rows], by_priors, *sampled.widths(), strict=True)
+    ]
+    tallies, notes = tables.tallies(), (source_note, *tables.notes)
+    on_priors = [
+        None if alone else f"The priors are doing the work that the counts cannot ({tallies[row]})."
+        for row, alone in zip(rows, by_counts, strict=True)
+    ]
+    return sampled.results("latent_class", verdicts, [(note, *notes) for note in on_priors])
+
+
+def _p_values(tables: Tables) -> Floats:
+    p_values = np.full(len(tables.counts), np.nan)
+    testable = tables.degrees_of_freedom > tables.parameters
+    if testable.any():
+        tested = tables.take(testable)
+        p_values[testable] = tested.p_values(maximum_likelihood.fit(tested.model, tested.counts).deviance)
+    return p_values
+
+
+def _accuracy_priors(evidence: Evidence) -> tuple[Accuracy, str | None]:
+    """Stage 3 is a check on the charts, so it uses them only where it cannot do without."""
+    stated = [evidence.stated_accuracy(clue) for clue in evidence.cells.clues]
+    if (validated := _validated(evidence)) == stated:
+        return stated, None
+    if Tables.of(evidence, evidence.cells.region()).identified(_pinned(stated), True).all():
+        return stated, "The charts are not used, so that this is an independent check on them."
+    return validated, "The known cases and controls serve as priors."
+
+
+def _validated(evidence: Evidence) -> Accuracy:
+    return [evidence.validated_accuracy(clue) for clue in evidence.cells.clues]
+
+
+def _pinned(accuracy: Accuracy) -> Flags:
+    return np.array([[belief.informed for belief in clue] for clue in accuracy]).T.ravel()
+
+
+def _with_tight_priors(tables: Tables, accuracy: Accuracy) -> Tables:
+    tight = (
+        k for k, (sensitivity, other) in enumerate(accuracy) if sensitivity.weight > max(TIGHT, other.weight)
+    )
+    return replace(tables, model=replace(tables.model, tight=tuple(tight)))

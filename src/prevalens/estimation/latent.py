@@ -1,0 +1,115 @@
+"""Which latent class model the evidence calls for, and whether it can be identified."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.special import chdtrc
+
+from prevalens.estimation.cells import Cells
+from prevalens.estimation.evidence import Evidence
+from prevalens.estimation.rows import INDEPENDENCE_CAVEAT, Verdict
+from prevalens.inference.arrays import Flags, Floats, Integers
+from prevalens.models.dependence import Covariances, Dependence, Independence, RandomEffect
+from prevalens.models.identification import identifies_prevalence
+from prevalens.models.latent_class import LatentClass
+
+CAVEATS = {
+    Independence: INDEPENDENCE_CAVEAT,
+    Covariances: "Assumes that, given the true status, the clues go together only in the chosen pairs.",
+    RandomEffect: "Assumes that, given the true status, one trait of equal strength links all the clues.",
+}
+SHARED_ACCURACY = "The areas share one accuracy, and only their differences in prevalence identify it."
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A model and the tables to fit it to: each area alone, or one table of areas that share accuracy."""
+
+    model: LatentClass
+    cells: Cells
+    left_out: str | None = None
+
+    @classmethod
+    def of(cls, evidence: Evidence, cells: Cells, *, shared: bool = False) -> "Tables":
+        model = LatentClass(
+            patterns=tuple(map(tuple, cells.patterns.tolist())),
+            groups=tuple(cells.groups.tolist()),
+            dependence=_dependence(evidence, cells.clues),
+            better_than_chance=evidence.options.better_than_chance,
+            areas=len(cells.areas) if shared else 1,
+        )
+        return cls(model, cells, _left_out_note(evidence))
+
+    def take(self, tables: Flags) -> "Tables":
+        return replace(self, cells=self.cells.take(np.flatnonzero(np.repeat(tables, self.model.areas))))
+
+    @property
+    def counts(self) -> Floats:
+        """(tables, areas, patterns)"""
+        return self.cells.counts.reshape(-1, self.model.areas, len(self.model.patterns))
+
+    @property
+    def group_sizes(self) -> Floats:
+        """(tables, areas, groups)"""
+        return self.model.by_group(self.counts)
+
+    @property
+    def parameters(self) -> Integers:
+        present = self.group_sizes > 0
+        clues = (present.any(axis=1) @ self.cells.observed).sum(axis=1)
+        return np.asarray(present.sum(axis=(1, 2)) + 2 * clues + self.model.dependence.size)
+
+    @property
+    def degrees_of_freedom(self) -> Integers:
+        """Of the counts, before any parameter is fitted."""
+        patterns = 2 ** self.cells.observed.sum(axis=1)
+        return np.asarray(((self.group_sizes > 0) * (patterns - 1)).sum(axis=(1, 2)))
+
+    @property
+    def notes(self) -> tuple[str | None, ...]:
+        shared = SHARED_ACCURACY if self.model.areas > 1 else None
+        return shared, CAVEATS[type(self.model.dependence)], self.left_out
+
+    def identified(self, accuracy_pinned: Flags | bool = False, dependence_pinned: bool = False) -> Flags:
+        """For each table. `accuracy_pinned` marks the sensitivities, then specificities, that priors hold."""
+        accuracy = np.broadcast_to(accuracy_pinned, 2 * self.model.clues).tolist()
+        pinned = (*accuracy, *[dependence_pinned] * self.model.dependence.size)
+        present = (self.group_sizes > 0).any(axis=1).tolist()
+        return np.array(
+            [identifies_prevalence(self.model, tuple(groups), pinned) for groups in present], bool
+        )
+
+    def tallies(self) -> list[str]:
+        return [
+            f"{parameters} parameters, {free} {'degree' if free == 1 else 'degrees'} of freedom"
+            for parameters, free in zip(self.parameters, self.degrees_of_freedom, strict=True)
+        ]
+
+    def refusals(self, advice: str) -> list[Verdict]:
+        """For each area."""
+        return [
+            ("not_identified", f"The clues observed here cannot fix prevalence ({tally}). {advice}")
+            for tally in self.tallies()
+            for _ in range(self.model.areas)
+        ]
+
+    def p_values(self, deviance: Floats) -> Floats:
+        left = self.degrees_of_freedom - self.parameters
+        return np.where(left > 0, chdtrc(np.maximum(left, 1), deviance), np.nan)
+
+
+def _dependence(evidence: Evidence, clues: tuple[str, ...]) -> Dependence:
+    named = evidence.options.pairs or combinations(clues, 2)
+    pairs = tuple((clues.index(one), clues.index(other)) for one, other in named if {one, other} <= {*clues})
+    if evidence.options.dependence == "covariance" and pairs:
+        return Covariances(pairs)
+    if evidence.options.dependence == "random_effect" and len(clues) > 1:
+        return RandomEffect()
+    return Independence()
+
+
+def _left_out_note(evidence: Evidence) -> str | None:
+    if evidence.cells.counts.sum() == evidence.counts["n"].sum():
+        return None
+    return "Persons in whom no clue was observed are left out."

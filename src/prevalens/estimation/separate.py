@@ -1,0 +1,81 @@
+"""The methods that fit the region as one table, or each area alone."""
+
+import logging
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from prevalens.estimation import bayesian, likelihood, single_clue
+from prevalens.estimation.cells import Cells
+from prevalens.estimation.evidence import Evidence
+from prevalens.estimation.rows import NO_PERSONS, unfitted
+from prevalens.results.store import Results, combine
+
+ONE_CLUE_METHODS = ("crude", "rogan_gladen", "one_clue")
+METHODS = (*ONE_CLUE_METHODS, "latent_class_ml", "latent_class")
+AREAS_AT_ONCE = 256
+"""Bounds the memory that their draws take."""
+
+log = logging.getLogger(__name__)
+
+
+def fit_region(evidence: Evidence, methods: Sequence[str] = METHODS) -> Results:
+    """With stage 1. Where a model needs the areas together to be identified, their rows are here too."""
+    parts = [single_clue.known_accuracy(evidence), Results(manifest={"clue": evidence.chosen_clue})]
+    for method in methods:
+        log.info("%s: the region", method)
+        cells = _cells(evidence, method)
+        if _shares_accuracy(evidence, method):
+            parts.append(_where_inhabited(evidence, method, cells, _fitter(evidence, method, shared=True)))
+        else:
+            parts.append(_where_inhabited(evidence, method, cells.region(), _fitter(evidence, method)))
+    return combine(parts)
+
+
+def fit_areas(
+    evidence: Evidence, batch: int = 0, batches: int = 1, threads: int = 1, methods: Sequence[str] = METHODS
+) -> Results:
+    """Of the areas sorted by name, every `batches`-th one starting from number `batch`."""
+    rows = np.arange(len(evidence.cells.areas) if evidence.has_areas else 0)[batch::batches]
+    parts = []
+    for method in (method for method in methods if not _shares_accuracy(evidence, method)):
+        for first in range(0, len(rows), AREAS_AT_ONCE):
+            cells = _cells(evidence, method).take(rows[first : first + AREAS_AT_ONCE])
+            parts.append(_where_inhabited(evidence, method, cells, _fitter(evidence, method, threads)))
+            log.info("%s: %s of %s areas", method, f"{first + len(cells.areas):,}", f"{len(rows):,}")
+    return combine(parts)
+
+
+def _cells(evidence: Evidence, method: str) -> Cells:
+    return evidence.chosen_cells if method in ONE_CLUE_METHODS else evidence.cells
+
+
+def _shares_accuracy(evidence: Evidence, method: str) -> bool:
+    if method == "latent_class_ml":
+        return likelihood.shares_accuracy(evidence)
+    return method == "latent_class" and bayesian.shares_accuracy(evidence)
+
+
+def _fitter(
+    evidence: Evidence, method: str, threads: int = 1, shared: bool = False
+) -> Callable[[Cells], Results]:
+    fitters: dict[str, Callable[[Evidence, Cells], Results]] = {
+        "crude": single_clue.crude,
+        "rogan_gladen": single_clue.corrected,
+        "one_clue": partial(bayesian.one_clue, threads=threads),
+        "latent_class_ml": likelihood.fit_together if shared else likelihood.fit_alone,
+        "latent_class": partial(bayesian.latent_class, threads=threads, shared=shared),
+    }
+    return partial(fitters[method], evidence)
+
+
+def _where_inhabited(
+    evidence: Evidence, method: str, cells: Cells, fit: Callable[[Cells], Results]
+) -> Results:
+    inhabited = cells.inhabited()
+    verdict = NO_PERSONS
+    if method in ONE_CLUE_METHODS:
+        verdict = "no_data", f"There is nobody here in whom {evidence.chosen_clue} was observed."
+    empty = [area for area in cells.areas if area not in inhabited.areas]
+    return combine([*([fit(inhabited)] if inhabited.areas else []), unfitted(method, empty, verdict)])

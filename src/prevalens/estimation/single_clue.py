@@ -1,0 +1,82 @@
+"""What one clue shows without a sampler: its share, its accuracy (stage 1), and the corrected share."""
+
+import numpy as np
+import polars as pl
+
+from prevalens.estimation.cells import Cells
+from prevalens.estimation.evidence import Evidence
+from prevalens.estimation.priors import Belief
+from prevalens.estimation.rows import (
+    Summary,
+    Verdict,
+    accuracy_rows,
+    point_summary,
+    prevalence_rows,
+    unfitted,
+    with_notes,
+)
+from prevalens.estimation.verdicts import TOO_WIDE, WIDEST, partly_observed_note, unknown_accuracy
+from prevalens.inference.arrays import Floats
+from prevalens.models import rogan_gladen
+from prevalens.models.binomial import INTERVALS, TAIL
+from prevalens.models.rogan_gladen import Limited
+from prevalens.results.store import Results
+
+UNCORRECTED = "The share with the clue, not corrected for missed cases or false positives."
+CLIPPED: Verdict = (
+    "clipped",
+    "The formula gave a value outside 0 to 1: the clue is rarer than its false positives alone should make it, "
+    "or commoner than its sensitivity allows.",
+)
+
+
+def crude(evidence: Evidence, cells: Cells) -> Results:
+    share, lower, upper = _share(evidence, cells)
+    verdict = with_notes(("ok", UNCORRECTED), partly_observed_note(evidence))
+    rows = prevalence_rows("crude", cells.areas, point_summary(share, lower, upper), [verdict] * len(share))
+    return Results({"prevalence": rows})
+
+
+def corrected(evidence: Evidence, cells: Cells) -> Results:
+    if refusal := unknown_accuracy(evidence):
+        return unfitted("rogan_gladen", cells.areas, refusal)
+    sensitivity, specificity = map(_limited, evidence.validated_accuracy(evidence.chosen_clue))
+    false_positive = specificity.complement()
+    apparent = Limited.between(*_share(evidence, cells))
+    estimate = rogan_gladen.estimate(apparent.estimate, sensitivity.estimate, false_positive.estimate)
+    lower, upper = rogan_gladen.interval(apparent, sensitivity, false_positive)
+    note = partly_observed_note(evidence)
+    verdicts = [
+        with_notes(CLIPPED if abs(value - 0.5) > 0.5 else TOO_WIDE if width > WIDEST else ("ok", None), note)
+        for value, width in zip(estimate, upper - lower, strict=True)
+    ]
+    summary = point_summary(estimate.clip(0, 1), lower, upper)
+    return Results({"prevalence": prevalence_rows("rogan_gladen", cells.areas, summary, verdicts)})
+
+
+def known_accuracy(evidence: Evidence) -> Results:
+    """The accuracy of each clue as stated beforehand, and after the known cases and controls."""
+    rows = []
+    for clue in evidence.clues:
+        beliefs = zip(evidence.stated_accuracy(clue), evidence.validated_accuracy(clue), strict=True)
+        for measure, (stated, validated) in zip(("sensitivity", "specificity"), beliefs, strict=True):
+            if stated.informed:
+                rows.append(accuracy_rows("prior", [None], [clue], {measure: _summary(stated)}))
+            if validated != stated:
+                rows.append(accuracy_rows("validation", [None], [clue], {measure: _summary(validated)}))
+    return Results({"accuracy": pl.concat(rows)} if rows else {})
+
+
+def _share(evidence: Evidence, cells: Cells) -> tuple[Floats, Floats, Floats]:
+    positives, persons = cells.counts[:, 1], cells.counts.sum(axis=1)
+    return positives / persons, *INTERVALS[evidence.options.interval](positives, persons)
+
+
+def _limited(belief: Belief) -> Limited:
+    return Limited.between(belief.estimate, belief.quantile(TAIL), belief.quantile(1 - TAIL))
+
+
+def _summary(belief: Belief) -> Summary:
+    quantiles = {"median": 0.5, "lower": TAIL, "upper": 1 - TAIL}
+    summary = {name: np.array(belief.quantile(probability)) for name, probability in quantiles.items()}
+    return summary | {"mean": np.array(belief.estimate if belief.known else belief.a / (belief.a + belief.b))}

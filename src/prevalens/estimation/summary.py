@@ -1,0 +1,37 @@
+"""What `prevalens fit` prints."""
+
+import textwrap
+from collections import Counter
+from typing import Any
+
+import polars as pl
+
+MAX_AREAS = 12
+
+
+def summary(prevalence: pl.DataFrame) -> str:
+    """Every number comes with its status, and every note that belongs to a number shown is shown."""
+    region, areas = (prevalence.filter(pl.col("area").is_null() == whole) for whole in (True, False))
+    shown = (pl.concat([region, areas]) if areas.height <= MAX_AREAS else region).rows(named=True)
+    names = [row["area"] or "Whole table" for row in shown]
+    width = max(map(len, names))
+    lines = [f"Prevalence by {shown[0]['method']}, with its 95% interval", ""]
+    lines += [
+        f"  {name:<{width}}  {_estimate(row)}  {row['status']}"
+        for name, row in zip(names, shown, strict=True)
+    ]
+    if areas.height > MAX_AREAS:
+        tally = ", ".join(f"{count:,} {status}" for status, count in Counter(areas["status"]).most_common())
+        lines.append(f"  {areas.height:,} areas: {tally}")
+    sentences = (part for row in shown if row["note"] for part in row["note"].rstrip(".").split(". "))
+    notes = " ".join(f"{sentence}." for sentence in dict.fromkeys(sentences))
+    return "\n".join([*lines, "", textwrap.fill(notes, 100)]).rstrip()
+
+
+def _estimate(row: dict[str, Any]) -> str:
+    if row["median"] is None:
+        return f"{'no estimate':<30}"
+    median, lower, upper = (
+        f"{100 * row[name]:#.3g}".rstrip(".") + "%" for name in ("median", "lower", "upper")
+    )
+    return f"{f'{median} ({lower} to {upper})':<30}"
