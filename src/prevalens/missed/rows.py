@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from prevalens.estimation.rows import convergence_verdict, summarise
+from prevalens.inference.arrays import Floats
 from prevalens.results.schemas import SCHEMAS
 
 Row = dict[str, Any]
@@ -52,3 +54,12 @@ def complete_rows(
         if row["reason"] != "used":
             log.info("%s: left out %s persons with %s", analysis, f"{row['persons'] or 0:,}", row["reason"])
     return table.filter(reasons["reason"] == "used"), left_out
+
+
+def interval(draws: Floats) -> Row:
+    """Of draws with shape (chains, draws)."""
+    return {end: float(value) for end, value in summarise(draws).items() if end != "mean"}
+
+
+def convergence(rhat: float, ess: float, divergences: int = 0) -> tuple[Row, Verdict]:
+    return {"rhat": rhat, "ess": ess}, Verdict(*convergence_verdict(rhat, ess, divergences) or ())

@@ -34,14 +34,14 @@ UNCAPPED = Verdict(
 )
 
 
-def trend(series: Any, case: str | Sequence[str] = CASES, *, seed: int = 1, **options: Any) -> Results:
+def trend(series: Any, cases: str | Sequence[str] = CASES, *, seed: int = 1, **options: Any) -> Results:
     """Bounds on true prevalence and its change, from a series that misses some cases.
 
     `series` is a file or a pandas, Polars or Arrow table with `period, positives, n`, or with survey rows
-    `period, positive, weight`; a column `area` adds results by area. `case` is one or more of "I" to "V".
+    `period, positive, weight`; a column `area` adds results by area. `cases` is one or more of "I" to "V".
     `options` are the other keys of the study file's `trend` section.
     """
-    settings = validate({"cases": case, **options}, Trend, origin="trend")
+    settings = validate({"cases": cases, **options}, Trend, origin="trend")
     seed = validate({"seed": seed}, Seed, origin="trend").seed
     if settings.max_false_negative == "stage_1":
         raise InputError("trend: max_false_negative can be stage_1 only in a study. Give a proportion.")

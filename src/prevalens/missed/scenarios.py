@@ -1,0 +1,83 @@
+"""The priors on an underdiagnosed condition's prevalence and on the accuracy of its record."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import betainc
+
+from prevalens.estimation.priors import belief
+from prevalens.missed.rows import Row, Verdict
+from prevalens.study.missed import PUBLISHED, ExposureModel
+from prevalens.study.models import Prior
+
+Beta = tuple[float, float]
+
+# Stock et al. (2018), "Prior Specification": prevalence, then sensitivity.
+STOCK: dict[str, tuple[Beta, Beta]] = {
+    "low": ((1, 499), (19.5, 10.5)),
+    "moderate": ((1, 587), (22.8, 7.2)),
+    "high": ((1, 665), (26.1, 3.9)),
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    prevalence: Beta
+    sensitivity: Beta
+    specificity: Beta | None = None
+    area_prevalence: Mapping[str, Beta] = field(default_factory=dict)
+    verdict: Verdict = field(default_factory=Verdict)
+
+    def rows(self) -> Iterator[Row]:
+        for quantity in ("prevalence", "sensitivity", "specificity"):
+            if shapes := getattr(self, quantity):
+                yield {"scenario": self.name, "quantity": quantity, "a": shapes[0], "b": shapes[1]}
+
+    def in_area(self, area: str, recorded_share: float) -> "Scenario":
+        """A prior for the region's prevalence is too sure of any one area's. So an area with no prior of its
+        own gets the paper's form, Beta(1, b), about what the region's `recorded_share` implies."""
+        false_positive = 1 - mean_of(self.specificity) if self.specificity else 0
+        implied = (recorded_share - false_positive) / max(mean_of(self.sensitivity) - false_positive, 1e-9)
+        mean = min(max(implied, recorded_share / 10), 0.5)
+        return replace(self, prevalence=self.area_prevalence.get(area, (1, (1 - mean) / mean)))
+
+    def against(self, recorded: int, persons: int) -> Verdict:
+        """Whether the number on record lies in the central 95% of what the priors predict."""
+        rng, size = np.random.default_rng(0), 20_000
+        prevalence = rng.beta(*self.prevalence, size)
+        false_positive = 1 - rng.beta(*self.specificity, size) if self.specificity else 0
+        share = prevalence * rng.beta(*self.sensitivity, size) + (1 - prevalence) * false_positive
+        as_many = betainc(recorded, persons - recorded + 1, share).mean()
+        as_few = 1 - betainc(recorded + 1, persons - recorded, share).mean()
+        if min(as_many, as_few) >= 0.025:
+            return self.verdict
+        return Verdict(
+            "contradicted",
+            f"Far {'more' if as_many < as_few else 'fewer'} persons are on record than this scenario's priors "
+            "allow. Give priors of your own or, in a study, use the scenario `study`.",
+        )
+
+
+def mean_of(shapes: Beta) -> float:
+    return shapes[0] / sum(shapes)
+
+
+def wants_study(settings: ExposureModel) -> bool:
+    return "study" in (settings.scenarios or ())
+
+
+def stated_scenarios(settings: ExposureModel) -> list[Scenario]:
+    """All that are asked for but `study`, which needs the study's estimates."""
+    specificity = _shapes(settings.specificity) if settings.specificity else None
+    known = {name: Scenario(name, *priors, specificity) for name, priors in STOCK.items()}
+    for name, own in settings.priors.items():
+        own_specificity = _shapes(own.specificity) if own.specificity else specificity
+        known[name] = Scenario(name, _shapes(own.prevalence), _shapes(own.sensitivity), own_specificity)
+    return [known[name] for name in settings.scenarios or (*PUBLISHED, *settings.priors) if name != "study"]
+
+
+def _shapes(prior: Prior) -> Beta:
+    stated = belief(prior)
+    return stated.a, stated.b

@@ -1,0 +1,135 @@
+"""Prevalence and risk factors when only some persons are tested, over a grid of assumptions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from prevalens.errors import InputError
+from prevalens.estimation.rows import posterior_dataset, summarise
+from prevalens.inference.arrays import Floats, seed_for
+from prevalens.limits import usable_cores
+from prevalens.missed.cohort import TERM, Cohort, label, read_cohort
+from prevalens.missed.rows import Row, Verdict, as_tables, interval, worst
+from prevalens.missed.sampling import convergence_of, sample_region
+from prevalens.missed.screening_areas import area_prevalence, obstacle, patterns_of
+from prevalens.missed.screening_comparators import COMPARATORS, Regressions, coefficient_rows, compare
+from prevalens.missed.tipping import tipping_points
+from prevalens.models import selection as model
+from prevalens.models.logistic import mean_risk
+from prevalens.results.store import Results
+from prevalens.study.missed import LAMBDAS, Seed, SelectionModel
+from prevalens.yaml_file import validate
+
+ALL_TESTED = Verdict(
+    note="Everyone was tested, so λ makes no difference. An untested person's outcome is empty."
+)
+
+
+def screening(
+    cohort: Any,
+    outcome: str,
+    covariates: Sequence[str] = (),
+    *,
+    count: str | None = None,
+    area: str | None = None,
+    lambdas: Sequence[float] = LAMBDAS,
+    seed: int = 1,
+    **options: Any,
+) -> Results:
+    """Prevalence and coefficients against λ, the log odds ratio of being tested for cases against others.
+
+    `cohort` is a file or a pandas, Polars or Arrow table, and the other arguments name its columns. An empty
+    `outcome` means untested. A row is one person, or `count` persons. `area` adds prevalence by area.
+    `options` are the model's keys in the study file's `screening` section, such as `tested_covariates`.
+    """
+    given = {"covariates": covariates, "lambdas": lambdas, **options}
+    settings = validate(given, SelectionModel, origin="screening")
+    seed = validate({"seed": seed}, Seed, origin="screening").seed
+    names = [*(settings.covariates or ()), *(settings.tested_covariates or ())]
+    persons = read_cohort(cohort, "screening", {"outcome": outcome, "n": count, "area": area}, names)
+    results = fit_screening(persons, settings, seed, usable_cores())
+    results.tables |= as_tables({"left_out": persons.left_out})
+    return results
+
+
+def fit_screening(cohort: Cohort, settings: SelectionModel, seed: int, threads: int) -> Results:
+    terms, lambdas, counts = cohort.terms(settings.covariates), sorted(settings.lambdas), _counts(cohort)
+    if TERM + "prevalence" in terms:
+        raise InputError("screening: a covariate cannot be called prevalence, as a result is. Rename it.")
+    if not (verdict := obstacle(*counts.select("tested", "positives").row(0))).ok:
+        return Results(
+            as_tables({"screening": _unfitted(terms, lambdas, verdict)}) | {"screening_counts": counts}
+        )
+    tested_terms = terms if settings.tested_covariates is None else cohort.terms(settings.tested_covariates)
+    classical = Regressions.of(cohort.collapsed([*terms, *tested_terms]), terms, tested_terms)
+    rows, draws = _fit_grid(classical, lambdas, seed, threads)
+    rows["screening_tipping"] = list(tipping_points(rows["screening"]))
+    rows["screening"] += compare(classical, seed)
+    if settings.by_area and cohort.areas:
+        rows["screening_areas"] = list(area_prevalence(cohort, classical, lambdas, seed, threads))
+    dataset = posterior_dataset({"prevalence": (["lambda"], draws)}, **{"lambda": lambdas})
+    return Results(as_tables(rows) | {"screening_counts": counts}, {"screening": dataset})
+
+
+def pose_grid(
+    classical: Regressions, lambdas: Sequence[float]
+) -> tuple[model.Patterns, list[model.Problem], list[Floats]]:
+    rows, outcome, testing, imputing = (
+        classical.rows,
+        classical.outcome,
+        classical.testing,
+        classical.imputing,
+    )
+    patterns = patterns_of(rows, outcome.design(rows), testing.design(rows))
+    n, variance = rows["n"].cast(pl.Float64).to_numpy(), np.concatenate([outcome.variance, testing.variance])
+    problems = [model.Problem(n, shift, 0 * variance, variance) for shift in lambdas]
+    tested_logit = imputing.design(rows) @ imputing.steadied.estimate
+    return patterns, problems, [model.start(problem, patterns, tested_logit) for problem in problems]
+
+
+def _fit_grid(
+    classical: Regressions, lambdas: Sequence[float], seed: int, threads: int
+) -> tuple[dict[str, list[Row]], Floats]:
+    patterns, problems, starts = pose_grid(classical, lambdas)
+    # One seed for the whole grid: the same random numbers make smooth curves and steady tipping points.
+    seeds = [seed_for(seed, "screening")] * len(lambdas)
+    posterior = sample_region(model.log_density, problems, patterns, starts, seeds, threads)
+    beta, theta = np.split(posterior.draws, [patterns.x.shape[1]], axis=1)
+    prevalence = mean_risk(patterns.x, problems[0].n, beta.swapaxes(0, 1))
+    caveat = worst(classical.extrapolation, ALL_TESTED if patterns.tested.all() else Verdict())
+    outcome: list[Row] = []
+    testing: list[Row] = []
+    for place, shift in enumerate(lambdas):
+        diagnostics, verdict = convergence_of(posterior, place)
+        labels = {"method": "selection", "lambda": shift, **diagnostics}
+        overall = {"term": "prevalence", **interval(prevalence[place]), **worst(verdict, caveat)._asdict()}
+        coefficients = coefficient_rows(classical.outcome, summarise(beta[place]), verdict)
+        outcome += [labels | row for row in (overall, *coefficients)]
+        testing += [
+            labels | row for row in coefficient_rows(classical.testing, summarise(theta[place]), verdict)
+        ]
+    return {"screening": outcome, "testing_predictors": testing}, np.moveaxis(prevalence, 0, -1)
+
+
+def _unfitted(terms: Sequence[str], lambdas: Sequence[float], verdict: Verdict) -> list[Row]:
+    fits: list[Row] = [{"method": "selection", "lambda": shift} for shift in lambdas]
+    fits += [{"method": method} for method in COMPARATORS]
+    return [
+        fit | {"term": label(term)} | verdict._asdict() for fit in fits for term in ("prevalence", *terms)
+    ]
+
+
+def _counts(cohort: Cohort) -> pl.DataFrame:
+    """The region comes first, even if it is empty."""
+    n, outcome = pl.col("n"), pl.col("outcome")
+    sums = {
+        "n": n.sum(),
+        "tested": n.filter(outcome.is_not_null()).sum(),
+        "positives": n.filter(outcome).sum(),
+    }
+    region = cohort.rows.select(area=pl.lit(None, pl.String), **sums)
+    return (
+        pl.concat([region, cohort.rows.group_by("area").agg(**sums).sort("area")]) if cohort.areas else region
+    )
