@@ -73,9 +73,13 @@ def _lacking_columns(rule: Rule, available: Available) -> str | None:
         return f"{code_column} codes in {tables}" if any(map(available.has, rule.sources)) else tables
     for source in sources:
         for column in ("setting", "specialty", "position"):
-            implied = (source, column) == ("stays", "setting")
-            if getattr(rule, column) and not implied and not available.has(source, column):
+            wanted = getattr(rule, column)
+            if not wanted or (source, column) == ("stays", "setting"):
+                continue
+            if not available.has(source, column):
                 return f"{column} in {source}"
+            if column != "position" and not any(available.has(source, column, value) for value in wanted):
+                return f"way to tell the {column} {' or '.join(wanted)} in {source}"
     return None
 
 

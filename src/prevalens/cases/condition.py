@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -32,12 +32,12 @@ class Condition(Section):
     """A built-in condition. An entry here replaces the one of its name there; an empty one removes it."""
     citations: tuple[str, ...] = ()
     """Sources, for the methods paragraph."""
-    diagnoses: dict[str, DiagnosisCodes] = {}
-    procedures: dict[str, Codes] = {}
-    drugs: dict[str, DrugList] = {}
+    diagnoses: dict[str, DiagnosisCodes] = Field(default_factory=dict)
+    procedures: dict[str, Annotated[Codes, Field(min_length=1)]] = Field(default_factory=dict)
+    drugs: dict[str, DrugList] = Field(default_factory=dict)
     clues: dict[str, Rule] = Field(min_length=1, max_length=MAX_CLUES)
     """The imperfect signs that the models combine. The first gives the recorded prevalence."""
-    algorithms: dict[str, Rule] = {}
+    algorithms: dict[str, Rule] = Field(default_factory=dict)
     """Case definitions, counted as they stand."""
 
     @model_validator(mode="after")

@@ -67,7 +67,7 @@ class DrugList(Section):
     ingredients: dict[Word, Annotated[Ingredient, BeforeValidator(lambda entry: entry or {})]] = Field(
         min_length=1
     )
-    depots: dict[Word, Depot] = {}
+    depots: dict[Word, Depot] = Field(default_factory=dict)
     """The first that fits a product is taken."""
 
     @model_validator(mode="after")

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from prevalens.cases import intervals
+from prevalens import intervals
 from prevalens.cases.yearly import STRATUM
 
 DAYS_A_YEAR = 365.25

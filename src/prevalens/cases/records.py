@@ -101,14 +101,15 @@ def _scan_codes(connection: DuckDBPyConnection, table: str, source: str, pattern
     columns = "code, system, position" if table == "diagnoses" else "code"
     query = _SCAN.format(table=table, columns=columns, wanted=_CODE_MATCHES)
     query += "" if pattern else "LIMIT 0"
-    return connection.execute(query, {"source": source, "pattern": pattern or NOTHING}).pl()
+    return connection.sql(query, params={"source": source, "pattern": pattern or NOTHING}).pl()
 
 
 def _scan_visits(connection: DuckDBPyConnection, rules: list[Rule]) -> pl.DataFrame:
     query = _SCAN.format(table="visits", columns="source AS code", wanted=_VISIT_MATCHES)
     found = [
-        connection.execute(
-            query, {"source": source, "settings": list(rule.setting), "specialties": list(rule.specialty)}
+        connection.sql(
+            query,
+            params={"source": source, "settings": list(rule.setting), "specialties": list(rule.specialty)},
         ).pl()
         for rule in rules
         for source in rule.sources

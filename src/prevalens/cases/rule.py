@@ -41,7 +41,7 @@ class Washout(Section):
 
 
 class Rule(Section):
-    """One kind of record, or a combination of rules. With only `source`, `setting` or `specialty`: any visit."""
+    """A kind of record, or rules combined. With only `source`, `setting` or `specialty`: any such visit."""
 
     model_config = ConfigDict(serialize_by_alias=True)
 
@@ -124,6 +124,8 @@ class Rule(Section):
         allowed = _KEYS_OF_KIND[self.kind] | {self.kind, "description", "washout", "optional"}
         if strays := sorted(given - allowed):
             raise ValueError(f"{strays[0]} does not apply to `{self.kind.rstrip('_')}`")
+        if self.source == "stays" and self.setting:
+            raise ValueError("setting does not apply to stays: every stay is inpatient")
         if self.treated_days and given & _COUNTING:
             raise ValueError("treated_days counts days, so it cannot be used with a count of records")
         if self.kind != "all" and self.at_least == 1 and given & _COUNTING:

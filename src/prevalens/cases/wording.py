@@ -47,7 +47,7 @@ def _records(rule: Rule, condition: Condition) -> str:
         codes = condition.diagnoses[rule.diagnosis]
         lists = {"ICD-9": codes.icd9, "ICD-10": codes.icd10}
         listed = "; ".join(f"{name} {', '.join(map(_dotted, kept))}" for name, kept in lists.items() if kept)
-        diagnosis = " ".join(filter(None, [" or ".join(rule.position), "diagnosis"]))
+        diagnosis = f"{' or '.join(rule.position)} diagnosis" if rule.position else "a diagnosis"
         words += f" with {diagnosis} of {_spaced(rule.diagnosis)} ({listed})"
     if rule.procedure:
         words += f" with {_spaced(rule.procedure)} ({', '.join(condition.procedures[rule.procedure])})"
