@@ -51,31 +51,19 @@ def _write_contents(sheet: Any, shared: Results, bold: Any) -> None:
         lines += [("", column.name, column.description) for column in schema.columns_of(table)]
     for row, line in enumerate(lines, start=3):
         for column, text in enumerate(line):
-            _write_text(sheet, row, column, text)
+            sheet.write_string(row, column, text)
     sheet.set_column(0, 1, 26)
 
 
 def _write_sheet(sheet: Any, table: pl.DataFrame, bold: Any) -> None:
-    sheet.set_row(0, None, bold)
+    """Each cell is written as its column's type, so that no text is taken for a formula, link or number."""
+    table = table.with_columns(pl.col(pl.Date).cast(pl.String))
+    writers = {pl.String: sheet.write_string, pl.Boolean: sheet.write_boolean}
     sheet.freeze_panes(1, 0)
     for column, values in enumerate(table):
-        _write_text(sheet, 0, column, values.name)
-        is_text = values.dtype == pl.String
-        longest = values.str.len_chars().clip(upper_bound=40).sort(descending=True).first() if is_text else 0
-        sheet.set_column(
-            column, column, max(len(values.name), 9, longest if isinstance(longest, int) else 0) + 2
-        )
-        write = sheet.write_boolean if values.dtype == pl.Boolean else sheet.write_number
+        sheet.write_string(0, column, values.name, bold)
+        longest = max([len(values.name), *values.drop_nulls().head(500).cast(pl.String).str.len_chars()])
+        sheet.set_column(column, column, min(longest, 50) + 3)
+        write = writers.get(type(values.dtype), sheet.write_number)
         for row, value in zip(values.is_not_null().arg_true() + 1, values.drop_nulls(), strict=True):
-            if is_text:
-                _write_text(sheet, row, column, value)
-            else:
-                write(row, column, value)
-
-
-def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
-    if text.startswith("<r>"):
-        # XlsxWriter would copy this into the file as markup, unless it comes in pieces.
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
-    elif text:
-        sheet.write_string(row, column, text)
+            write(row, column, value)

@@ -1,6 +1,120 @@
 """Numbers and names as the report's reader sees them."""
 
-from typing import Any
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
+
+from prevalens.report.shared import Row
+
+Format: TypeAlias = Callable[[float, float], str]
+"""Writes a number as precisely as suits the second, which sets the scale."""
+
+METHODS = {
+    "crude": "Recorded (crude)",
+    "rogan_gladen": "Rogan–Gladen",
+    "one_clue": "One clue, Bayesian",
+    "latent_class_ml": "Latent class, max. likelihood",
+    "latent_class": "Latent class, Bayesian",
+    "hierarchical": "Hierarchical",
+    "calibrated": "Calibrated on charts",
+    "prior": "Prior",
+    "validation": "Known cases and controls",
+    "selection": "Selection model",
+    "complete_case": "The tested only",
+    "untested_negative": "Untested taken as negative",
+    "imputation": "Multiple imputation",
+}
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def sentence_case(name: str) -> str:
+    return words(name)[:1].upper() + words(name)[1:]
+
+
+def method_name(method: str) -> str:
+    return METHODS.get(method, sentence_case(method))
+
+
+def status_words(status: str) -> str:
+    return "hidden" if status == "suppressed" else words(status)
+
+
+def listed(items: Iterable[str], last_word: str = "and") -> str:
+    *first, last = items
+    return f"{', '.join(first)} {last_word} {last}" if first else last
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _fixed(value: float, decimals: int, sign: str = "") -> str:
+    return f"{value:{sign}z,.{decimals}f}".replace("-", "−")
+
+
+def _decimals(scale: float) -> int:
+    """Enough for three digits of a number from 1 to 100, and two of a smaller one."""
+    return (
+        1 if scale >= 10 else 2 if scale >= 0.1 or scale == 0 else min(1 - math.floor(math.log10(scale)), 5)
+    )
+
+
+def percent(share: float, scale: float | None = None) -> str:
+    scale = abs(share if scale is None else scale)
+    return _fixed(100 * share, _decimals(100 * min(scale, abs(1 - scale)))) + "%"
+
+
+def whole_percent(share: float, scale: float | None = None) -> str:
+    return f"{share:.0%}" if 0.05 <= (share if scale is None else scale) <= 0.95 else percent(share, scale)
+
+
+def points(change: float, scale: float) -> str:
+    """A difference between two proportions, in percentage points."""
+    return _fixed(100 * change, _decimals(100 * abs(scale)), "+")
+
+
+def ratio(value: float, scale: float | None = None) -> str:
+    return f"{value:.1e}" if abs(value) >= 1e5 else _fixed(value, _decimals(abs(value)))
+
+
+def about(number: float, scale: float | None = None) -> str:
+    """An estimated number of persons, to two digits."""
+    return f"{float(f'{number:.2g}'):,.0f}"
+
+
+def counted(row: Row, column: str) -> str:
+    if row[column] is not None:
+        return f"{row[column]:,.0f}"
+    return "hidden" if row["disclosure"] == "hidden" else "–"
+
+
+def p_value(value: float | None) -> str:
+    return "–" if value is None else "< 0.001" if value < 0.001 else f"{value:.2g}"
+
+
+def span(row: Row, write: Format = percent) -> str:
+    scale = row["upper"] if row.get("median") in (None, 0) else row["median"]
+    return f"{write(row['lower'], scale)} to {write(row['upper'], scale)}"
+
+
+def estimate(row: Row, write: Format = percent) -> str:
+    """A number that should not be used never appears without the reason."""
+    status, median = row.get("status") or "ok", row["median"]
+    bounded = row["lower"] is not None and row["upper"] is not None
+    if median is None and not bounded:
+        return (
+            "hidden" if row.get("disclosure") == "hidden" else "–" if status == "ok" else status_words(status)
+        )
+    if median is None:
+        text = span(row, write)
+    elif bounded:
+        text = f"{write(median, median or row['upper'])} ({span(row, write)})"
+    else:
+        text = write(median, median)
+    return text if status == "ok" else f"{status_words(status)}: {text}"
 
 
 def disclosure_rule(manifest: dict[str, Any]) -> str:

@@ -4,6 +4,9 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from prevalens.results.schemas import SCHEMAS
+
+_KEYS = {name for schema in SCHEMAS.values() for name in schema.key}
 HIDDEN, ROUNDED = "hidden", "rounded"
 SUPPRESSED = "suppressed"
 """The status of an estimate that is hidden."""
@@ -21,7 +24,7 @@ def hide(table: pl.DataFrame, columns: Iterable[str], where: pl.Expr) -> pl.Data
 
 def hide_estimates(table: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
     """Hides whole rows. A status or note can describe the counts, so they go with the numbers."""
-    numbers = [name for name, dtype in table.schema.items() if dtype == pl.Float64 and name != "lambda"]
+    numbers = [name for name, dtype in table.schema.items() if dtype == pl.Float64 and name not in _KEYS]
     table = hide(table, numbers, where)
     if "status" not in table.columns:
         return table

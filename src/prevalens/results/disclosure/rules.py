@@ -71,6 +71,9 @@ RULES = {
     "trigger_codes": Rule(tallies.trigger_codes, "persons"),
     "shared_records": _rounded("persons"),
     "case_quality": _rounded("n", "treatment"),
+    "quality": _rounded("rows", "bad"),
+    "volume": _rounded("records", "collapsed"),
+    "cohort_definitions": _stated("definition"),
     "cohort_attrition": Rule(counts.cohort_attrition, "criterion removed remaining"),
     "cohort_characteristics": Rule(
         tallies.cohort_characteristics, "persons n share mean sd median lower_quartile upper_quartile"
@@ -116,6 +119,9 @@ def control(results: Results, disclosure: Disclosure) -> Results:
             standing.shared[name] = _release(name, exact[name], standing)
     if "clues" in exact:
         standing.shared["overlap"] = _overlap(exact["clues"], standing)
+    # That nothing changed is worth saying too.
+    if "changes" in results.tables.keys() - exact.keys():
+        standing.shared["changes"] = SHARED_SCHEMAS["changes"].conform(results["changes"])
     withheld = sorted(exact.keys() - standing.shared.keys())
     if withheld:
         log.info("Withheld for want of a release rule, or of the counts it needs: %s", ", ".join(withheld))

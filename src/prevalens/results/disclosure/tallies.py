@@ -20,8 +20,6 @@ from prevalens.results.disclosure.rounding import (
 )
 from prevalens.results.disclosure.standing import Standing, join
 
-Z = 1.959963984540054
-
 
 def _too_few(count: pl.Expr, standing: Standing) -> pl.Expr:
     """Small, nought, or so close to small that it would look small once rounded."""
@@ -58,11 +56,11 @@ def rates(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     population, cases = pl.col("population"), pl.col("cases")
     numerators = ["cases", "rate", "lower", "upper"]
     table = hide(table, numerators, ~pl.col("shown_cases") | _too_few(cases, standing))
-    table = hide(table, numerators, _too_few(population - cases, standing))
+    table = hide(table, numerators, _too_few(population - cases, standing).fill_null(False))
     table = hide(
         table,
         ["population", "person_years", *numerators],
-        ~pl.col("shown_population") | _too_few(population, standing),
+        ~pl.col("shown_population") | _too_few(pl.coalesce(population, "person_years"), standing),
     )
     multiple = standing.coarse_multiple
     if multiple == 1:
@@ -73,19 +71,18 @@ def rates(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
 
 
 def _with_intervals(table: pl.DataFrame) -> pl.DataFrame:
-    from scipy.special import gammaincinv
+    from prevalens.intervals import poisson, wilson
 
-    cases, population, years = pl.col("cases").cast(pl.Float64), pl.col("population"), pl.col("person_years")
-    reach = Z * (cases * (population - cases) / population + Z**2 / 4).sqrt()
-    events = table["cases"].fill_null(1).to_numpy().astype(np.float64)
-    poisson = [pl.Series(gammaincinv(events + extra, tail)) for extra, tail in ((0, 0.025), (1, 0.975))]
-    ends = (
-        pl.when(cases.is_not_null())
-        .then(pl.coalesce(pl.lit(exact) / years, (cases + Z**2 / 2 + sign * reach) / (population + Z**2)))
-        .alias(name)
-        for name, sign, exact in zip(("lower", "upper"), (-1, 1), poisson, strict=True)
+    cases, persons, years = (
+        table[name].cast(pl.Float64).to_numpy() for name in ("cases", "population", "person_years")
     )
-    return table.with_columns(*ends, rate=cases / pl.coalesce(years, population))
+    is_share = np.isnan(years)
+    lower, upper = np.where(is_share, wilson(cases, persons), poisson(cases, years))
+    derived = {"rate": cases / np.where(is_share, persons, years), "lower": lower, "upper": upper}
+    return table.with_columns(
+        pl.when(pl.col("cases").is_not_null()).then(pl.Series(values)).alias(name)
+        for name, values in derived.items()
+    )
 
 
 def standardised_rates(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:

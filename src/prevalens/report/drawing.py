@@ -1,0 +1,77 @@
+"""Draws a Vega-Lite chart as SVG, once, so that the report needs neither a script nor a network."""
+
+import re
+from typing import Any
+
+import vl_convert
+
+from prevalens.report.page import Figure, Spec
+
+# Okabe and Ito's colours, which stay apart under each kind of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#56b4e9", "#cc79a7"
+INK, MUTED, FAINT, RULE = "#1f2933", "#5f6b76", "#a3acb5", "#e6e9ec"
+FULL_WIDTH, HALF_WIDTH = 760, 368
+
+_LABELS = {"labelColor": MUTED, "labelFontSize": 11, "titleColor": MUTED, "titleFontSize": 11.5}
+_THEME = {
+    "font": "Helvetica, Arial, Liberation Sans, sans-serif",
+    "view": {"stroke": None},
+    "aria": True,
+    "mark": {"aria": False},
+    "text": {"fontSize": 12, "color": INK},
+    "title": {"fontSize": 13, "color": INK, "anchor": "start", "limit": HALF_WIDTH},
+    "header": {
+        "labelFontSize": 12,
+        "labelColor": INK,
+        "labelAnchor": "start",
+        "labelLimit": 220,
+        "title": None,
+    },
+    "axis": _LABELS
+    | {"titleFontWeight": "normal", "titlePadding": 8, "gridColor": RULE, "domain": False, "ticks": False}
+    | {"labelPadding": 6, "aria": False},
+    "legend": _LABELS | {"orient": "bottom", "titleFontWeight": "normal", "labelLimit": 300, "aria": False},
+}
+# Not allowed in XML, though they may be in an area's name.
+_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_DESCRIBED = re.compile(
+    r'<(path|line) aria-label="([^"]*)" role="[^"]*" aria-roledescription="[^"]*"([^>]*)/>'
+)
+_TAG = re.compile(r"<[^>]+>")
+_ID = re.compile(r'( id="|="url\(#)')
+_DECIMALS = re.compile(r"(\.\d\d)\d+")
+_GEOMETRY = re.compile(r' (?:d|transform|x2|y2)="[^"]*"')
+
+
+def quantity(field: str, title: str | None, *, share: bool = False, **scale: Any) -> Spec:
+    axis = {"title": title, "tickCount": 5} | ({"format": "~%"} if share else {})
+    return {"field": field, "type": "quantitative", "axis": axis, "scale": scale}
+
+
+def given(field: str) -> Spec:
+    """A colour or shape that the data state outright."""
+    return {"field": field, "type": "nominal", "scale": None}
+
+
+def mark(
+    kind: str, encoding: Spec, *, tip: str | None = None, where: str | None = None, **style: Any
+) -> Spec:
+    """`tip` names the field to show on hover; `where`, one that must be set for the mark to be drawn."""
+    layer: Spec = {"mark": {"type": kind, "aria": tip is not None, **style}, "encoding": encoding}
+    if tip:
+        layer["encoding"] = encoding | {"description": {"field": tip}}
+    if where:
+        layer["transform"] = [{"filter": {"field": where, "valid": True}}]
+    return layer
+
+
+def draw(figure: Figure) -> str:
+    svg = vl_convert.vegalite_to_svg(figure.spec | {"config": _THEME, "padding": 4}, allowed_base_urls=[])
+    svg = _DESCRIBED.sub(r"<\1\3><title>\2</title></\1>", _CONTROL.sub("", svg))
+
+    def tidy(tag: re.Match[str]) -> str:
+        # Several charts share one page, and each numbers its gradients and clips from nought.
+        unique = _ID.sub(rf"\1{figure.name}-", tag[0])
+        return _GEOMETRY.sub(lambda geometry: _DECIMALS.sub(r"\1", geometry[0]), unique)
+
+    return _TAG.sub(tidy, svg)

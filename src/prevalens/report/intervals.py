@@ -1,0 +1,189 @@
+"""Charts of estimates with their intervals. A flagged estimate is always hollow and grey."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from prevalens.report.drawing import BLUE, FAINT, FULL_WIDTH, INK, MUTED, VERMILION, given, mark, quantity
+from prevalens.report.page import Spec
+from prevalens.report.shared import Row
+from prevalens.report.wording import Format, estimate, percent, ratio
+
+LINE_HEIGHT = 20
+LABEL_WIDTH, TEXT_WIDTH = 190, 260
+FLAGGED_KEY = "Hollow grey points are flagged and should not be used."
+
+
+@dataclass(frozen=True)
+class Line:
+    """A heading if it has no estimate."""
+
+    label: str
+    estimate: Row | None = None
+    colour: str = BLUE
+    truth: float | None = None
+
+
+def _is_flagged(row: Row) -> bool:
+    return (row.get("status") or "ok") != "ok"
+
+
+def flagged_key(rows: Sequence[Row]) -> str:
+    return f" {FLAGGED_KEY}" if any(_is_flagged(row) and row["median"] is not None for row in rows) else ""
+
+
+def _point(line: Line, write: Format) -> Row:
+    if line.estimate is None:
+        return {"heading": line.label}
+    row, flagged = line.estimate, _is_flagged(line.estimate)
+    return {name: row[name] for name in ("median", "lower", "upper")} | {
+        "label": line.label,
+        "text": estimate(row, write),
+        "tip": f"{line.label}: {estimate(row, write)}",
+        "colour": FAINT if flagged else line.colour,
+        "fill": "white" if flagged else line.colour,
+        "ink": MUTED if flagged or row["lower"] is None else INK,
+        "truth": line.truth,
+        # A flagged interval, or a vague prior's, may be so wide that it would flatten the rest.
+        "sets_scale": not flagged and row.get("method") != "prior",
+    }
+
+
+def _extent(points: Sequence[Row], also: Sequence[float | None], *, log: bool) -> list[float]:
+    def values(rows: Sequence[Row], *names: str) -> list[float]:
+        found = (row.get(name) for row in rows for name in names)
+        return [value for value in found if value is not None and (value > 0 or not log)]
+
+    trusted = values([point for point in points if point.get("sets_scale")], "lower", "median", "upper")
+    drawn = trusted or values(points, "lower", "median", "upper")
+    if not drawn:
+        return []
+    drawn += values(points, "truth") + [value for value in also if value is not None]
+    reach = max(drawn) - min(drawn)
+    drawn += [
+        value for value in values(points, "median") if min(drawn) - reach <= value <= max(drawn) + reach
+    ]
+    return [min(drawn), max(drawn)] if reach else [min(drawn) / 2, 2 * max(drawn) or 0.01]
+
+
+def _marks(along: str, scale: Spec, across: Spec, size: int) -> list[Spec]:
+    def at(field: str) -> Spec:
+        return across | {along: scale | {"field": field}}
+
+    interval = at("lower") | {f"{along}2": {"field": "upper"}, "color": given("colour")}
+    dot = at("median") | {"stroke": given("colour"), "fill": given("fill")}
+    return [
+        mark(
+            "rule",
+            interval,
+            where="lower",
+            strokeWidth=2 if size > 20 else 1,
+            opacity=0.8 if size > 20 else 0.35,
+        ),
+        mark(
+            "point",
+            dot,
+            where="median",
+            tip="tip",
+            size=size,
+            opacity=1,
+            strokeWidth=1.5 if size > 20 else 0.5,
+        ),
+        mark(
+            "point",
+            at("truth"),
+            where="truth",
+            shape="diamond",
+            size=size,
+            color=VERMILION,
+            filled=True,
+            opacity=1,
+        ),
+    ]
+
+
+def _reference(along: str, scale: Spec, value: float | None, colour: str) -> list[Spec]:
+    rule = mark("rule", {along: scale | {"field": "at"}}, color=colour, strokeDash=[4, 3])
+    return [] if value is None else [rule | {"data": {"values": [{"at": value}]}}]
+
+
+def forest(
+    lines: Sequence[Line],
+    title: str,
+    write: Format = percent,
+    *,
+    reference: float | None = None,
+    truth: float | None = None,
+    from_zero: bool = False,
+) -> Spec:
+    """One labelled line an estimate, with its numbers written out. Empty if there is nothing to draw."""
+    points = [_point(line, write) | {"line": index} for index, line in enumerate(lines)]
+    extent = _extent(points, [reference, truth, 0 if from_zero else None], log=write is ratio)
+    if not extent:
+        return {}
+    options: dict[str, Any] = {"type": "log"} if write is ratio else {"zero": False, "nice": True}
+    x = quantity("median", title, share=write is percent, domain=extent, clamp=True, **options)
+    if write is ratio:
+        x["scale"]["padding"] = 12
+        x["axis"] |= {"format": "~g", "values": _ratio_ticks(*extent)}
+    elif write is not percent:
+        x["axis"]["labelExpr"] = "format(100 * datum.value, '+~g')"
+    y = {
+        "y": {"field": "line", "type": "ordinal", "axis": None, "scale": {"domain": list(range(len(lines)))}}
+    }
+    width = FULL_WIDTH - LABEL_WIDTH - TEXT_WIDTH
+    indent = 10 if any(line.estimate is None for line in lines) else 0
+
+    def text(field: str, at: int, **style: Any) -> Spec:
+        ink = {} if field == "heading" else {"color": given("ink")}
+        return mark("text", y | ink | {"text": {"field": field}}, where=field, x=at, align="left", **style)
+
+    return {
+        "data": {"values": points},
+        "width": width,
+        "height": LINE_HEIGHT * len(lines),
+        "layer": [
+            *_reference("x", x, reference, MUTED),
+            *_reference("x", x, truth, VERMILION),
+            *_marks("x", x, y, 45),
+            text("heading", -LABEL_WIDTH, fontWeight="bold", limit=LABEL_WIDTH + width),
+            text("label", indent - LABEL_WIDTH, limit=LABEL_WIDTH - indent - 8),
+            text("text", width + 14, limit=TEXT_WIDTH),
+        ],
+    }
+
+
+def _ratio_ticks(lowest: float, highest: float) -> list[float]:
+    spread = highest / lowest
+    leading = (1,) if spread > 300 else (1, 2, 5) if spread > 8 else (1, 1.5, 2, 3, 5, 7)
+    return [digit * 10.0**power for power in range(-9, 10) for digit in leading]
+
+
+def caterpillar(
+    lines: Sequence[Line],
+    title: str,
+    write: Format = percent,
+    *,
+    reference: float | None = None,
+    width: int = FULL_WIDTH,
+    extent: Sequence[float] = (),
+    order: str = "Areas, from highest to lowest",
+) -> Spec:
+    """For more areas than can be labelled."""
+    points = [_point(line, write) | {"rank": index} for index, line in enumerate(lines, start=1)]
+    extent = extent or _extent(points, [reference], log=write is ratio)
+    if not extent:
+        return {}
+    options: dict[str, Any] = {"type": "log"} if write is ratio else {"nice": True, "zero": False}
+    y = quantity("median", title, share=write is percent, domain=extent, clamp=True, **options)
+    x = quantity("rank", order, domain=[0, len(lines) + 1], nice=False)
+    x["axis"]["grid"] = False
+    return {
+        "data": {"values": points},
+        "width": width - 70,
+        "height": 260,
+        "layer": [
+            *_marks("y", y, {"x": x}, 16 if len(lines) < 400 else 5),
+            *_reference("y", y, reference, INK),
+        ],
+    }

@@ -1,0 +1,1 @@
+"""Each section of the report, as a function from the shareable results to its blocks."""

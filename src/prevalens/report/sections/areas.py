@@ -1,0 +1,244 @@
+"""Prevalence by area: maps, ranked intervals, and separate against pooled estimates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from prevalens.report.drawing import BLUE, HALF_WIDTH, ORANGE
+from prevalens.report.intervals import Line, caterpillar, flagged_key, forest
+from prevalens.report.page import Block, Caution, Figure, Spec, Table
+from prevalens.report.shared import Row, Shared, is_usable
+from prevalens.report.wording import (
+    Format,
+    estimate,
+    listed,
+    method_name,
+    percent,
+    plural,
+    status_words,
+    words,
+)
+
+MOST_LABELLED = 42
+"""As many lines as fit a printed page."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """One estimate for each area."""
+
+    name: str
+    rows: list[Row]
+    region: float | None
+    corrected: bool
+
+    @property
+    def usable(self) -> list[Row]:
+        return [row for row in self.rows if is_usable(row)]
+
+
+def by_area(shared: Shared) -> Iterator[Block]:
+    series = next((series for series in _candidates(shared) if series.usable), None)
+    if series is None or len(series.rows) < 2:
+        if shared.areas("clues")["area"].n_unique() > 1:
+            yield "No area has an estimate that is both reliable and based on enough persons to share."
+        return
+    yield " ".join(_summary(shared, series))
+    if not series.corrected:
+        reason = "No corrected estimate can be relied on, so these are shares on record, errors and all."
+        yield Caution("Recorded prevalence only", [reason])
+    yield from _maps(shared, series)
+    truth = shared.truth if series.corrected else {}
+    key = " Orange diamonds are the truth." if truth else ""
+    key += "" if series.region is None else " The dashed line is the region."
+    yield Figure(
+        "areas-ranked",
+        f"{series.name}, with 95% intervals.{key}{flagged_key(series.rows)}",
+        ranked(series.rows, series.name, percent, series.region, truth),
+    )
+    yield _table(shared, series)
+
+
+def ranked(
+    rows: Sequence[Row], title: str, write: Format, region: float | None, truth: dict[str | None, float]
+) -> Spec:
+    drawn = sorted((row for row in rows if row["median"] is not None), key=lambda row: -row["median"])
+    lines = [Line(row["area"], row, truth=truth.get(row["area"])) for row in drawn]
+    return (forest if len(lines) <= MOST_LABELLED else caterpillar)(lines, title, write, reference=region)
+
+
+def _candidates(shared: Shared) -> Iterator[Series]:
+    """The headline method, or failing that what is on record."""
+    headline = shared.headline
+    methods = [headline["method"]] if headline and is_usable(headline) else []
+    for method in [*methods, "crude"]:
+        region = shared.row("prevalence", method=method, area=None)
+        name = f"Share with the {words(shared.clue)} clue" if method == "crude" else "Estimated prevalence"
+        rows = shared.areas("prevalence", method=method).to_dicts()
+        yield Series(name, rows, region["median"] if region else None, corrected=method != "crude")
+    rates = shared.table("rates", measure="prevalence", year=None, age_group=None, sex=None).rename(
+        {"rate": "median"}
+    )
+    for (algorithm,), part in rates.partition_by("algorithm", as_dict=True).items():
+        whole = part.filter(pl.col("area").is_null())["median"].to_list()
+        name = f"Share who meet the definition “{words(algorithm)}”"
+        yield Series(name, part.drop_nulls("area").to_dicts(), next(iter(whole), None), corrected=False)
+
+
+def _against_region(row: Row, region: float) -> str:
+    return (
+        "Higher" if row["lower"] > region else "Lower" if row["upper"] < region else "Not clearly different"
+    )
+
+
+def _summary(shared: Shared, series: Series) -> Iterator[str]:
+    usable = sorted(series.usable, key=lambda row: row["median"])
+    lowest, highest = usable[0], usable[-1]
+    if len(usable) > 1:
+        yield (
+            f"{'Estimated' if series.corrected else 'Recorded'} prevalence runs from"
+            f" {percent(lowest['median'])} in {lowest['area']} to {percent(highest['median'])} in"
+            f" {highest['area']}."
+        )
+    if series.region is not None:
+        sides = [_against_region(row, series.region) for row in usable]
+        yield (
+            f"Of {plural(len(usable), 'area')}, {sides.count('Higher'):,} lie clearly above the region and "
+            f"{sides.count('Lower'):,} clearly below: their 95% intervals leave out the region's figure."
+        )
+    hidden = sum(row["disclosure"] == "hidden" for row in series.rows)
+    flagged = len(series.rows) - len(usable) - hidden
+    left_out = [
+        f"{count:,} {why}"
+        for count, why in ((hidden, "hidden to protect small counts"), (flagged, "flagged as unreliable"))
+        if count
+    ]
+    if left_out:
+        yield f"Areas left out of these figures: {listed(left_out)}."
+    if any(row["disclosure"] == "rounded" for row in usable):
+        yield "Where an area has a small count its estimate is rounded, and its interval rounded outwards."
+
+
+def _maps(shared: Shared, series: Series) -> Iterator[Block]:
+    mapped = [row for row in series.usable if row["area"] in shared.outlines]
+    if not mapped:
+        if shared.outlines:
+            yield (
+                "There is no map: no area with an estimate is named in the boundaries file. Check areas.key."
+            )
+        return
+    from prevalens.report.maps import Canvas, categories, shades
+
+    canvas = Canvas(shared.outlines)
+    blank = {row["area"]: (None, estimate(row | {"median": None, "lower": None})) for row in series.rows}
+    grey = " Grey areas have no figure to show." if len(mapped) < len(shared.outlines) else ""
+    estimates = {row["area"]: (row["median"], estimate(row)) for row in mapped}
+    beside_name, beside = _comparator(shared) if series.corrected else ("", {})
+    beside = {area: value for area, value in beside.items() if area in shared.outlines}
+    blues = shades("blues", [*(row["median"] for row in mapped), *beside.values()])
+    title = "Estimated prevalence" if series.corrected else "Recorded prevalence"
+    yield Figure(
+        "map-prevalence", f"{series.name}.{grey}", canvas.shaded(title, blank | estimates, blues), half=True
+    )
+    if beside:
+        values = {area: (value, percent(value)) for area, value in beside.items()}
+        yield Figure(
+            "map-comparison", "On the same scale.", canvas.shaded(beside_name, values, blues), half=True
+        )
+    widths = {row["area"]: (row["upper"] - row["lower"], estimate(row)) for row in mapped}
+    purples = shades("purples", [width for width, _ in widths.values()])
+    spec = canvas.shaded("Uncertainty", blank | widths, purples)
+    yield Figure("map-uncertainty", "Width of the 95% interval: darker is less certain.", spec, half=True)
+    if series.region is not None:
+        sides = {row["area"]: (_against_region(row, series.region), estimate(row)) for row in mapped}
+        colours = categories({"Lower": BLUE, "Not clearly different": "#f3efe4", "Higher": ORANGE})
+        spec = canvas.shaded("Against the region", blank | sides, colours)
+        yield Figure(
+            "map-against-region", "Whether the 95% interval leaves out the region's figure.", spec, half=True
+        )
+    if unmapped := [row["area"] for row in series.rows if row["area"] not in shared.outlines]:
+        more = [f"{len(unmapped) - 5:,} more"] if len(unmapped) > 5 else []
+        yield f"Not on the map, for want of a boundary: {listed(unmapped[:5] + more)}."
+
+
+def _comparator(shared: Shared) -> tuple[str, dict[str, float]]:
+    if shared.truth:
+        return "The truth (simulated)", {area: value for area, value in shared.truth.items() if area}
+    crude = shared.areas("prevalence", method="crude", status="ok").drop_nulls("median")
+    return "Recorded prevalence", dict(crude.select("area", "median").rows())
+
+
+def _table(shared: Shared, series: Series) -> Table:
+    columns = {f"{series.name} (95% interval)": {row["area"]: estimate(row) for row in series.rows}}
+    if series.corrected and shared.headline:
+        method = shared.headline["method"]
+        columns |= {
+            "Standardised for age and sex": _texts(shared.areas("standardised_prevalence", method=method)),
+            "Rank": {
+                row["area"]: estimate(row, lambda rank, _: f"{rank:,.0f}")
+                for row in shared.rows("ranks", method=method)
+            },
+            "Recorded": _texts(shared.areas("prevalence", method="crude").with_columns(lower=None)),
+            "Truth": {area: percent(value) for area, value in shared.truth.items()},
+        }
+    columns = {name: texts for name, texts in columns.items() if texts}
+    rows = [
+        [area, *(texts.get(area, "–") for texts in columns.values())]
+        for area in sorted(row["area"] for row in series.rows)
+    ]
+    return Table("Every area, as a table", ["Area", *columns], rows, range(1, len(columns) + 1), folded=True)
+
+
+def _texts(table: pl.DataFrame) -> dict[str | None, str]:
+    return {row["area"]: estimate(row) for row in table.to_dicts()}
+
+
+def separate_and_pooled(shared: Shared) -> Iterator[Block]:
+    separate, pooled = (
+        shared.areas("prevalence", method=method).drop_nulls("median")
+        for method in ("latent_class", "hierarchical")
+    )
+    both = separate.join(pooled, on="area", suffix="_pooled")
+    if both.height < 2:
+        return
+    alone, together = (
+        (pl.col(f"upper{suffix}") - pl.col(f"lower{suffix}")).median() for suffix in ("", "_pooled")
+    )
+    widths = both.select(alone.alias("alone"), together.alias("together")).row(0)
+    yield (
+        "Fitted alone, an area must learn each clue's accuracy from its own few cases. Pooled, the areas"
+        f" learn it together. The typical 95% interval is {percent(widths[0])[:-1]} percentage points wide"
+        f" alone, and {percent(widths[1])[:-1]} pooled."
+    )
+    flags = [
+        f"{method_name(rows['method'][0])}: {status_words(status)} in {count:,} of"
+        f" {plural(rows.height, 'area')}."
+        for rows in (separate, pooled)
+        for status, count in rows["status"].value_counts().sort("status").rows()
+        if status != "ok"
+    ]
+    yield Caution("Narrower is not the same as right", flags)
+    size = pl.col("upper") - pl.col("lower")
+    order = both.sort(size, "area")["area"].to_list()
+    top = 1.5 * max(separate["median"].quantile(0.98) or 0, pooled["median"].quantile(0.98) or 0)
+    for name, title, rows in (
+        ("separate", "Each area alone", separate),
+        ("pooled", "Pooled (hierarchical)", pooled),
+    ):
+        by_name = {row["area"]: row for row in rows.to_dicts()}
+        lines = [Line(area, by_name[area], truth=shared.truth.get(area)) for area in order]
+        spec = caterpillar(
+            lines,
+            "Prevalence",
+            width=HALF_WIDTH,
+            extent=[0, min(top, 1)],
+            order="Areas, the best measured first",
+        )
+        key = " Orange diamonds are the truth." if shared.truth else ""
+        caption = (
+            f"With 95% intervals, cut at the top of the scale.{flagged_key(rows.to_dicts())}"
+            if name == "separate"
+            else f"The same areas on the same scale.{key}{flagged_key(rows.to_dicts())}"
+        )
+        yield Figure(f"areas-{name}", caption, spec | {"title": title}, half=True)

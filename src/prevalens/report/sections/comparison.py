@@ -1,0 +1,180 @@
+"""The algorithms and the stages side by side, and the checks that tell them apart."""
+
+from collections.abc import Iterator
+
+from prevalens.report.drawing import BLUE, INK, SKY
+from prevalens.report.intervals import Line, flagged_key, forest
+from prevalens.report.page import Block, Figure, Table
+from prevalens.report.shared import Row, Shared
+from prevalens.report.wording import (
+    METHODS,
+    counted,
+    estimate,
+    method_name,
+    p_value,
+    percent,
+    ratio,
+    sentence_case,
+    status_words,
+    words,
+)
+
+STAGES = {
+    "One clue, corrected (stage 2)": ("rogan_gladen", "one_clue"),
+    "All clues (stage 3)": ("latent_class_ml", "latent_class"),
+    "All clues, areas pooled": ("hierarchical", "calibrated"),
+}
+
+
+def side_by_side(shared: Shared) -> Iterator[Block]:
+    region = {row["method"]: row for row in shared.rows("prevalence", area=None)}
+    algorithms = shared.rows("algorithms", area=None)
+    if not region and not algorithms:
+        return
+    quoted = shared.headline["method"] if shared.headline else None
+    lines = [Line(sentence_case(row["algorithm"]), _share(row), INK) for row in algorithms]
+    if "crude" in region:
+        lines.append(Line(f"{sentence_case(shared.clue)} clue (crude)", region["crude"], INK))
+    lines = [Line("On record"), *lines] if lines else []
+    for stage, methods in STAGES.items():
+        fitted = [
+            Line(method_name(name), region[name], BLUE if name == quoted else SKY)
+            for name in methods
+            if name in region
+        ]
+        lines += [Line(stage), *fitted] if fitted else []
+    truth = shared.truth.get(None)
+    key = "" if truth is None else " The dashed line is the truth."
+    spec = forest(lines, "Prevalence", truth=truth, from_zero=True)
+    yield Figure(
+        "methods",
+        f"Prevalence in the whole region, with 95% intervals.{key}{flagged_key(list(region.values()))}",
+        spec,
+    )
+    yield _notes(region)
+    yield Table(
+        "Recorded cases under each definition",
+        ["Definition", "Cases", "Of", "Who counts"],
+        [
+            [
+                sentence_case(row["algorithm"]),
+                counted(row, "cases"),
+                counted(row, "population"),
+                shared.definitions.get("algorithms", {}).get(row["algorithm"], ""),
+            ]
+            for row in algorithms
+        ],
+        numeric=(1, 2),
+        folded=bool(spec),
+    )
+    yield from _who_has_it(shared, quoted)
+
+
+def _share(row: Row) -> Row:
+    share = row["cases"] / row["population"] if row["cases"] is not None and row["population"] else None
+    return row | {"median": share, "lower": None, "upper": None}
+
+
+def _notes(region: dict[str, Row]) -> Table:
+    rows = [region[method] for method in METHODS if method in region]
+    return Table(
+        "What to know about each method",
+        ["Method", "Status", "Note"],
+        [
+            [method_name(row["method"]), status_words(row["status"]), row["note"] or ""]
+            for row in rows
+            if row["note"] or row["status"] != "ok"
+        ],
+    )
+
+
+def _who_has_it(shared: Shared, method: str | None) -> Iterator[Block]:
+    yield Table(
+        "How estimated prevalence changes with an area's characteristics",
+        ["Characteristic", "For a rise of", "Prevalence ratio (95% interval)"],
+        [
+            [words(row["term"]), f"{row['per']:.3g}", estimate(row, ratio)]
+            for row in shared.rows("prevalence_ratios", method=method)
+        ],
+        numeric=(1, 2),
+    )
+    yield Table(
+        "Estimated prevalence by age and sex",
+        ["Age", "Sex", "Prevalence (95% interval)"],
+        [
+            [row["age_group"] or "all", row["sex"] or "all", estimate(row)]
+            for row in shared.rows("stratum_prevalence", method=method)
+        ],
+        numeric=(2,),
+        folded=True,
+    )
+
+
+def checks(shared: Shared) -> Iterator[Block]:
+    tests = shared.rows("checks")
+    if tests:
+        yield (
+            "A failed check flags the method. A passed one proves little: some dependence between the clues"
+            " leaves no trace in the counts."
+        )
+    yield Table(
+        "Each model against the counts, the charts and the other methods",
+        ["Method", "Check", "Result", "p", "What was found"],
+        [
+            [
+                method_name(row["method"]),
+                sentence_case(row["check"]),
+                {True: "passed", False: "FAILED", None: "not run"}[row["passed"]],
+                p_value(row["p_value"]),
+                row["note"] or "",
+            ]
+            for row in tests
+        ],
+        numeric=(3,),
+    )
+    yield Table(
+        "Goodness of fit",
+        ["Method", "Parameters", "G²", "Degrees of freedom", "p", "BIC"],
+        [
+            [
+                method_name(row["method"]),
+                counted(row, "parameters"),
+                counted(row, "deviance"),
+                counted(row, "degrees_of_freedom"),
+                p_value(row["p_value"]),
+                counted(row, "bic"),
+            ]
+            for row in shared.rows("model_fit", area=None)
+        ],
+        numeric=range(1, 6),
+        folded=bool(tests),
+    )
+    yield Table(
+        "Prevalence if the clues were dependent",
+        [
+            "Correlation among cases",
+            "Among non-cases",
+            "Prevalence (95% interval)",
+            "Do the counts allow it?",
+        ],
+        [
+            [
+                f"{row['correlation_in_cases']:g}",
+                f"{row['correlation_in_non_cases']:g}",
+                estimate(row, percent),
+                "yes" if row["plausible"] else "no",
+            ]
+            for row in shared.rows("assumed_dependence")
+        ],
+        numeric=range(4),
+        folded=True,
+    )
+    yield Table(
+        "Estimated dependence between the clues",
+        ["Method", "Term", "Estimate (95% interval)"],
+        [
+            [method_name(row["method"]), row["term"], estimate(row, ratio)]
+            for row in shared.rows("dependence", area=None)
+        ],
+        numeric=(2,),
+    )

@@ -1,0 +1,167 @@
+"""This run's methods in words that can be pasted into a paper, with their sources."""
+
+from collections.abc import Iterator
+
+from prevalens.report.page import Block, Heading, References, Table
+from prevalens.report.shared import Shared, is_usable
+from prevalens.report.wording import METHODS, disclosure_rule, listed, sentence_case, words
+
+CITATIONS = {
+    "prevalence": (
+        "Laliberté V, Joseph L, Gold I (2015). A Bayesian approach to latent class modeling for estimating"
+        " the prevalence of schizophrenia using administrative databases. Front Psychiatry 6:99."
+    ),
+    "associations": (
+        "Stock EM, Stamey JD, Zeber JE, Thompson AW, Copeland LA (2018). A Bayesian approach to modeling risk"
+        " of hospital admissions associated with schizophrenia accounting for underdiagnosis of the disorder"
+        " in administrative records. Comput Psychiatr 2:1–10."
+    ),
+    "screening": (
+        "Accounting for misclassification bias of binary outcomes due to underscreening: a sensitivity"
+        " analysis (2017). BMC Med Res Methodol. doi:10.1186/s12874-017-0447-9."
+    ),
+    "trend_prevalence": (
+        "van Hasselt M, Bollinger CR, Bray JW (2022). A Bayesian approach to account for misclassification in"
+        " prevalence and trend estimation. J Appl Econom 37(2):351–67. doi:10.1002/jae.2879."
+    ),
+}
+MODELS = {
+    "crude": "the share of persons with the {clue} clue",
+    "rogan_gladen": "the Rogan–Gladen correction of the {clue} clue",
+    "one_clue": "a Bayesian model of the {clue} clue that allows for its errors",
+    "latent_class_ml": "a latent class model fitted by maximum likelihood",
+    "latent_class": "a Bayesian latent class model",
+    "hierarchical": (
+        "a hierarchical latent class model, with a random effect of area on the log odds of being a case"
+    ),
+    "calibrated": (
+        "a hierarchical model that learns the share of true cases in each pattern of clues from reviewed"
+        " charts"
+    ),
+}
+DEPENDENCE = {
+    "none": "took the clues to be independent given the true status",
+    "covariance": "allowed pairwise covariances between the clues",
+    "random_effect": "let the clues depend on each other through a normal random effect",
+}
+
+
+def methods(shared: Shared) -> Iterator[Block]:
+    yield " ".join(_population(shared))
+    yield " ".join(_prevalence(shared))
+    yield " ".join([*_exposure(shared), *_screening(shared), *_trend(shared)])
+    version = shared.manifest.get("versions", {}).get("prevalens", "")
+    yield (
+        f"The analysis used {f'prevalens {version}'.strip()}. Models were fitted to exact counts."
+        f" {disclosure_rule(shared.manifest)}"
+    )
+    yield Table(
+        "How the cohorts were defined",
+        ["Cohort", "Term", "Definition"],
+        [
+            [sentence_case(row["cohort"]), words(row["term"]), row["definition"]]
+            for row in shared.rows("cohort_definitions")
+        ],
+    )
+    cited = [citation for name, citation in CITATIONS.items() if shared.table(name).height]
+    if sources := sorted({*cited, *shared.definitions.get("citations", [])}, key=str.casefold):
+        yield Heading("References")
+        yield References(sources)
+
+
+def _population(shared: Shared) -> Iterator[str]:
+    period, population = shared.manifest.get("period"), shared.manifest.get("study", {}).get("population")
+    if period and population:
+        yield (
+            "We studied"
+            f" {f'{shared.persons:,} ' if shared.persons else ''}{'simulated ' if shared.truth else ''}persons"
+            f" aged {population['min_age']} to {population['max_age']} on {period['end']} who were enrolled"
+            f" and alive on at least {population['min_enrolled_days']:,} of the days from {period['start']}"
+            f" to {period['end']}. Each was placed in the area lived in for most of those days."
+        )
+    if clues := shared.definitions.get("clues"):
+        yield f"The clues to {shared.condition} were defined as follows."
+        yield from (f"{sentence_case(clue)}: {text[:1].lower()}{text[1:]}" for clue, text in clues.items())
+
+
+def _prevalence(shared: Shared) -> Iterator[str]:
+    fitted = set(shared.table("prevalence", area=None).drop_nulls("median")["method"])
+    if not fitted:
+        return
+    models = {name: MODELS[name].format(clue=words(shared.clue)) for name in METHODS if name in fitted}
+    headline, study = shared.headline, shared.manifest.get("study", {})
+    if headline and is_usable(headline):
+        yield (
+            f"We estimated prevalence as {models.pop('crude')}."
+            if headline["method"] == "crude"
+            else f"We estimated prevalence with {models.pop(headline['method'])}."
+        )
+        if models:
+            yield f"We compared it with {'; '.join(models.values())} (Laliberté et al. 2015)."
+    else:
+        yield (
+            f"We computed {'; '.join(models.values())} (Laliberté et al. 2015). No single estimate of true"
+            " prevalence could be reported."
+        )
+    if fitted & {"latent_class", "latent_class_ml"} and (
+        dependence := study.get("models", {}).get("dependence")
+    ):
+        yield f"The latent class models {DEPENDENCE[dependence]}."
+    if fitted & {"hierarchical", "calibrated"}:
+        yield from _pooling(shared)
+    if shared.table("accuracy", method="validation").height:
+        yield "Sensitivity and specificity were also measured in known cases and controls."
+    if shared.table("prevalence")["rhat"].count():
+        yield (
+            "Bayesian estimates are posterior medians with 95% equal-tailed intervals; convergence was judged"
+            " by R-hat and effective draws."
+        )
+
+
+def _pooling(shared: Shared) -> Iterator[str]:
+    pooling = shared.manifest.get("study", {}).get("pooling", {})
+    parts = [words(term) for term in shared.table("prevalence_ratios")["term"].unique(maintain_order=True)]
+    parts += ["a BYM2 spatial effect"] * bool(pooling.get("spatial")) + ["age and sex"] * bool(
+        pooling.get("strata")
+    )
+    if parts:
+        yield f"The hierarchical models included {listed(parts)}."
+
+
+def _exposure(shared: Shared) -> Iterator[str]:
+    terms = shared.table("associations", area=None)
+    if not terms.height:
+        return
+    covariates = [words(term) for term in terms.filter(exposure=False)["term"].unique(maintain_order=True)]
+    adjusted = f", adjusted for {listed(covariates)}" if covariates else ""
+    yield (
+        f"Odds ratios came from a logistic regression{adjusted}: first taking the record as true, then in a"
+        " Bayesian model that treats true status as unobserved (Stock et al. 2018)."
+    )
+    scenarios = [
+        f"{name}: "
+        + ", ".join(f"{row['quantity']} Beta({row['a']:g}, {row['b']:g})" for row in priors.to_dicts())
+        for (name,), priors in (
+            shared.table("scenarios").drop_nulls(["a", "b"]).partition_by("scenario", as_dict=True).items()
+        )
+    ]
+    if scenarios:
+        yield f"The scenarios' priors were {'; '.join(scenarios)}."
+
+
+def _screening(shared: Shared) -> Iterator[str]:
+    if lambdas := sorted(shared.table("screening")["lambda"].drop_nulls()):
+        reach = " to ".join(dict.fromkeys(f"{end:g}".replace("-", "−") for end in (lambdas[0], lambdas[-1])))
+        yield (
+            "We allowed for incomplete testing with a Bayesian selection model, fixing the log odds ratio of"
+            f" being tested, cases against others, at {reach} (BMC Med Res Methodol 2017)."
+        )
+
+
+def _trend(shared: Shared) -> Iterator[str]:
+    if cases := shared.table("trend_prevalence")["case"].unique(maintain_order=True).to_list():
+        yield (
+            f"We bounded true prevalence and its trend under assumption{'s' if len(cases) > 1 else ''}"
+            f" {listed(cases)} of van Hasselt et al. (2022), with 95% highest-density intervals. That model"
+            " takes the periods to be independent samples."
+        )

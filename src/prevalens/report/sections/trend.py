@@ -1,0 +1,160 @@
+"""Recorded rates by year, and bounds on the true trend."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from prevalens.report.curves import PALETTE, chart, curve, named, panels, periods, plotted
+from prevalens.report.drawing import HALF_WIDTH, INK, ORANGE, mark, quantity
+from prevalens.report.intervals import flagged_key
+from prevalens.report.page import Block, Figure, Heading, Spec, Table
+from prevalens.report.sections.notes import cautions
+from prevalens.report.shared import Row, Shared
+from prevalens.report.wording import estimate, listed, percent, points, sentence_case, span
+
+CASES = {
+    "I": "the share missed is constant",
+    "II": "the share missed never falls",
+    "III": "the share missed never rises",
+    "IV": "the share missed varies",
+    "V": "as IV, with false positives",
+}
+
+
+def trend(shared: Shared) -> Iterator[Block]:
+    levels = shared.rows("trend_prevalence", area=None)
+    if any(row["status"] == "suppressed" for row in levels):
+        yield "The bounds on the trend rest on too few persons to be shared."
+    elif levels:
+        yield from _bounds(shared, levels)
+    figures = [
+        figure for measure in ("prevalence", "incidence") if (figure := _recorded(shared, measure)).spec
+    ]
+    if figures:
+        yield Heading("On record, year by year")
+        yield from figures
+
+
+def _bounds(shared: Shared, levels: list[Row]) -> Iterator[Block]:
+    names = list(dict.fromkeys(row["period"] for row in levels if row["recorded"] is not None))
+    overall = (
+        shared.rows("trend_changes", area=None, from_period=names[0], to_period=names[-1]) if names else []
+    )
+    if overall:
+        yield " ".join(_summary(levels, overall))
+    yield cautions([*levels, *overall])
+    caption = (
+        "True prevalence under each assumption. Orange: every value that the assumption allows. "
+        f"Blue: the posterior median and 95% interval. Black: the recorded share.{flagged_key(levels)}"
+    )
+    yield Figure("trend-bounds", caption, _levels([row for row in levels if row["period"] in names], names))
+    if overall:
+        yield Table(
+            f"Change in true prevalence from {names[0]} to {names[-1]}, in percentage points",
+            ["Assumption", "Bounds", "Posterior (95% interval)", "Chance of a rise"],
+            [[_case(row), _reach(row), estimate(row, points), _chance(row)] for row in overall],
+            numeric=(1, 2, 3),
+        )
+    yield Table(
+        "Change in the average, in percentage points",
+        ["Assumption", "From", "To", "Posterior (95% interval)", "Chance of a rise"],
+        [
+            [_case(row), row["from_periods"], row["to_periods"], estimate(row, points), _chance(row)]
+            for row in shared.rows("trend_contrasts", area=None)
+        ],
+        numeric=(3, 4),
+    )
+
+
+def _case(row: Row) -> str:
+    return f"{row['case']}: {CASES[row['case']]}"
+
+
+def _reach(row: Row) -> str:
+    scale = max(abs(row["bound_lower"]), abs(row["bound_upper"]))
+    return span({"median": scale, "lower": row["bound_lower"], "upper": row["bound_upper"]}, points)
+
+
+def _chance(row: Row) -> str:
+    chance = row["p_increase"]
+    if chance is None or row["status"] != "ok":
+        return "–"
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+
+
+def _summary(levels: list[Row], overall: list[Row]) -> Iterator[str]:
+    recorded = {row["period"]: row["recorded"] for row in levels}
+    first, last = overall[0]["from_period"], overall[0]["to_period"]
+    yield (
+        f"Recorded prevalence went from {percent(recorded[first])} in {first} to {percent(recorded[last])} in"
+        f" {last}."
+    )
+    yield "Whether true prevalence did the same depends on how the share of missed cases moved."
+    verdicts: dict[str, list[str]] = {}
+    for row in overall:
+        rose, fell = (
+            row["status"] == "ok" and sure
+            for sure in (min(row["bound_lower"], row["lower"]) > 0, max(row["bound_upper"], row["upper"]) < 0)
+        )
+        verdicts.setdefault(
+            "it rose" if rose else "it fell" if fell else "the data cannot tell which way it moved", []
+        ).append(row["case"])
+    for verdict, cases in verdicts.items():
+        yield f"Under assumption{'s' if len(cases) > 1 else ''} {listed(cases)}, {verdict}."
+
+
+def _levels(rows: list[Row], names: list[str]) -> Spec:
+    values = [
+        plotted(row, row["period"], percent)
+        | {"panel": _case(row)}
+        | {name: row[name] for name in ("recorded", "bound_lower", "bound_upper")}
+        for row in rows
+    ]
+    x, y = periods(names), quantity("median", None, share=True, zero=True)
+    bounds = mark(
+        "area",
+        {"x": x, "y": y | {"field": "bound_lower"}, "y2": {"field": "bound_upper"}},
+        color=ORANGE,
+        opacity=0.18,
+    )
+    recorded = mark("line", {"x": x, "y": y | {"field": "recorded"}}, color=INK, strokeWidth=1.2)
+    return panels(values, [bounds, *curve(x, y), recorded], own_scales=False)
+
+
+def _recorded(shared: Shared, measure: str) -> Figure:
+    rates = (
+        shared.table("rates", measure=measure, area=None, age_group=None, sex=None)
+        .drop_nulls("year")
+        .sort("year", maintain_order=True)
+    )
+    shown = rates.drop_nulls("rate")
+    years = (
+        [str(year) for year in rates["year"].unique(maintain_order=True)]
+        if shown["year"].n_unique() > 1
+        else []
+    )
+    algorithms = shown["algorithm"].unique(maintain_order=True).to_list()[: len(PALETTE)] if years else []
+    per = 100_000 if measure == "incidence" else 1
+    values = [
+        {
+            "at": str(row["year"]),
+            "name": sentence_case(row["algorithm"]),
+            "rate": row["rate"] and row["rate"] * per,
+            "tip": f"{row['algorithm']}, {row['year']}",
+        }
+        for row in rates.filter(pl.col("algorithm").is_in(algorithms)).to_dicts()
+    ]
+    series = named("name", [sentence_case(name) for name in algorithms])
+    at = {"x": periods(years), "y": quantity("rate", None, share=per == 1, zero=True)}
+    layers = [
+        mark("line", at | {"color": series["color"]}, strokeWidth=1.5),
+        mark("point", at | series, tip="tip", filled=True, opacity=1),
+    ]
+    spec = chart(values, layers, HALF_WIDTH, 170)
+    title = "Prevalence" if per == 1 else "New cases per 100,000 person-years"
+    return Figure(
+        f"recorded-{measure}",
+        "By definition, from rounded counts.",
+        spec and spec | {"title": title},
+        half=True,
+    )

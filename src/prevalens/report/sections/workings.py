@@ -1,0 +1,214 @@
+"""Who was counted, what was set aside, whether the samplers converged, and what changed."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from prevalens.report.curves import panels
+from prevalens.report.drawing import BLUE, VERMILION, mark, quantity
+from prevalens.report.page import Block, Figure, Spec, Table
+from prevalens.report.shared import Row, Shared
+from prevalens.report.wording import (
+    counted,
+    listed,
+    method_name,
+    percent,
+    plural,
+    sentence_case,
+    status_words,
+    words,
+)
+
+SAMPLED = {
+    "associations": "Odds ratios",
+    "pooled_associations": "Pooled odds ratios",
+    "screening": "Selection model",
+    "screening_areas": "Selection model by area",
+}
+MOST_CHANGES = 200
+
+
+def attrition(shared: Shared) -> Iterator[Block]:
+    yield _steps("The study population", shared.table("attrition"))
+    for (cohort,), steps in shared.table("cohort_attrition").partition_by("cohort", as_dict=True).items():
+        yield _steps(f"The {cohort} cohort", steps)
+    rows = shared.rows("left_out")
+    if not shared.table("cohort_attrition").height or any(row["reason"] != "used" for row in rows):
+        yield Table(
+            "Persons used, and left out for a missing value",
+            ["Analysis", "", "Persons"],
+            [[sentence_case(row["analysis"]), row["reason"], counted(row, "persons")] for row in rows],
+            numeric=(2,),
+        )
+
+
+def _steps(caption: str, steps: pl.DataFrame) -> Table:
+    rows = [
+        [
+            row["criterion"][:1].upper() + row["criterion"][1:],
+            counted(row, "removed") if row["step"] else "",
+            counted(row, "remaining"),
+        ]
+        for row in steps.to_dicts()
+    ]
+    return Table(caption, ["Step", "Left out", "Remaining"], rows, numeric=(1, 2))
+
+
+def quality(shared: Shared) -> Iterator[Block]:
+    table = shared.table("quality")
+    if table.height and shared.manifest["disclosure"]["hide_up_to"]:
+        yield (
+            "These counts are rounded, and the smallest are left out of the sums. The exact ones are in the"
+            " private results."
+        )
+    yield Table(
+        "Rows of the extract",
+        ["Table", "Read", "Used", "Set aside"],
+        [
+            [name, *(_total(rows.filter(outcome=outcome)) for outcome in ("read", "used", "set_aside"))]
+            for (name,), rows in table.partition_by("table", as_dict=True).items()
+        ],
+        numeric=(1, 2, 3),
+    )
+    reasons = table.drop_nulls("reason").partition_by("table", "outcome", "reason", as_dict=True)
+    yield Table(
+        "Why rows were set aside or noted",
+        ["Table", "What was found", "Outcome", "Rows"],
+        [[name, reason, words(outcome), _total(rows)] for (name, outcome, reason), rows in reasons.items()],
+        numeric=(3,),
+    )
+    yield Figure(
+        "volume",
+        "Records by month. An orange point marks a month in which a delivery may be missing.",
+        _volume(shared),
+    )
+    yield Table(
+        "What case finding met, and what it did",
+        ["In", "What was found", "What was done", "Count"],
+        [
+            [words(row["subject"]), row["finding"], row["treatment"], counted(row, "n")]
+            for row in shared.rows("case_quality")
+        ],
+        numeric=(3,),
+    )
+
+
+def _total(rows: pl.DataFrame) -> str:
+    counts = rows["rows"]
+    if not counts.has_nulls():
+        return f"{counts.sum():,}"
+    return f"at least {counts.sum():,}" if counts.sum() else "hidden"
+
+
+def _volume(shared: Shared) -> Spec:
+    table = shared.table("volume")
+    if table.drop_nulls("records")["month"].n_unique() < 2:
+        return {}
+    values = table.select(
+        "records",
+        panel="table",
+        month=pl.col("month").cast(pl.String),
+        collapsed=pl.when("collapsed").then(pl.col("records").fill_null(0)),
+    ).to_dicts()
+    x = {
+        "field": "month",
+        "type": "temporal",
+        "scale": {"type": "utc"},
+        "axis": {"title": None, "tickCount": 3, "grid": False},
+    }
+    y = quantity("records", None, zero=True)
+    warning = mark(
+        "point",
+        {"x": x, "y": y | {"field": "collapsed"}},
+        where="collapsed",
+        color=VERMILION,
+        filled=True,
+        opacity=1,
+    )
+    return panels(values, [mark("line", {"x": x, "y": y}, color=BLUE, strokeWidth=1.5), warning])
+
+
+def convergence(shared: Shared) -> Iterator[Block]:
+    by_method = shared.table("prevalence").partition_by("method", as_dict=True)
+    fits = {method_name(method): rows for (method,), rows in by_method.items()}
+    fits |= {title: shared.table(name) for name, title in SAMPLED.items()}
+    rows = [[title, *_diagnostics(rows)] for title, rows in fits.items() if rows["rhat"].count()]
+    if rows:
+        yield (
+            "R-hat should be close to 1, with several hundred effective draws. An estimate that falls short"
+            " is flagged. Hidden estimates are not counted."
+        )
+    yield Table(
+        "The samplers",
+        ["Model", "Estimates", "Largest R-hat", "Fewest effective draws", "Flagged"],
+        rows,
+        numeric=(1, 2, 3),
+    )
+
+
+def _diagnostics(rows: pl.DataFrame) -> list[str]:
+    rows = rows.filter(pl.col("status") != "suppressed")
+    rhat, ess = rows.select(pl.col("rhat").max(), pl.col("ess").min()).row(0)
+    flags = [
+        f"{count:,} {status_words(status)}"
+        for status, count in rows["status"].value_counts().sort("status").rows()
+        if status != "ok"
+    ]
+    return [
+        f"{rows.height:,}",
+        f"{rhat:.3f}",
+        "–" if ess is None else f"{ess:,.0f}",
+        ", ".join(flags) or "none",
+    ]
+
+
+def changes(shared: Shared) -> Iterator[Block]:
+    if "changes" not in shared.results.tables:
+        return
+    table = shared.table("changes")
+    nouns = {"input": "input file", "setting": "setting", "version": "package version"}
+    moved = [plural(count, noun) for kind, noun in nouns.items() if (count := table.filter(kind=kind).height)]
+    yield f"{listed(moved)} changed." if moved else "The inputs, settings and software are the same."
+    numbers = table.filter(pl.col("kind").is_in(["count", "estimate"]))
+    if not numbers.height:
+        yield "No count or estimate moved."
+    yield _moves(
+        "The whole region, rounded so that no small difference shows",
+        numbers.filter(pl.col("area").is_null()),
+        folded=False,
+    )
+    yield _moves(
+        "Jumps in single areas", numbers.drop_nulls("area").filter("jump").head(MOST_CHANGES), folded=True
+    )
+    yield Table(
+        "The files, settings and versions that changed",
+        ["Kind", "Name", "Change"],
+        [
+            [nouns[row["kind"]], row["name"], row["change"] + (", jumped in size" if row["jump"] else "")]
+            for row in table.filter(pl.col("kind").is_in(list(nouns))).to_dicts()
+        ],
+        folded=True,
+    )
+
+
+def _moves(caption: str, table: pl.DataFrame, *, folded: bool) -> Table:
+    def value(row: Row, side: str) -> str:
+        return (
+            percent(row[side]) if row["kind"] == "estimate" and row[side] is not None else counted(row, side)
+        )
+
+    rows = [
+        [
+            (
+                method_name(row["name"])
+                if row["kind"] == "estimate"
+                else f"{sentence_case(row['name'])} (persons)"
+            ),
+            row["area"] or "region",
+            value(row, "before"),
+            value(row, "after"),
+            "JUMP" if row["jump"] else "",
+        ]
+        for row in table.to_dicts()
+    ]
+    return Table(caption, ["Figure", "Area", "Before", "Now", ""], rows, (2, 3), folded)

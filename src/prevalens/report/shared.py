@@ -1,0 +1,75 @@
+"""The shareable results, as the report's sections read them. They are given nothing else."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import polars as pl
+
+from prevalens.results.disclosure.schemas import SHARED_SCHEMAS
+from prevalens.results.store import Results
+
+Row: TypeAlias = dict[str, Any]
+
+
+def is_usable(row: Row | None) -> bool:
+    return row is not None and row.get("status", "ok") == "ok" and row["median"] is not None
+
+
+@dataclass(frozen=True)
+class Shared:
+    results: Results
+    outlines: dict[str, Any]
+
+    def table(self, name: str, **equal: Any) -> pl.DataFrame:
+        """Empty if the run has no such table. `equal` picks rows by value, null included."""
+        table = self.results.tables.get(name)
+        if table is None:
+            table = pl.DataFrame(
+                schema={column.name: column.dtype for column in SHARED_SCHEMAS[name].columns}
+            )
+        return table.filter(True, *(pl.col(column).eq_missing(value) for column, value in equal.items()))
+
+    def rows(self, name: str, **equal: Any) -> list[Row]:
+        return self.table(name, **equal).to_dicts()
+
+    def row(self, name: str, **equal: Any) -> Row | None:
+        return next(iter(self.table(name, **equal).head(1).to_dicts()), None)
+
+    def areas(self, name: str, **equal: Any) -> pl.DataFrame:
+        return self.table(name, **equal).drop_nulls("area")
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        return self.results.manifest
+
+    @property
+    def definitions(self) -> dict[str, Any]:
+        return self.manifest.get("definitions") or {}
+
+    @property
+    def condition(self) -> str:
+        """As it stands inside a sentence."""
+        title: str = self.definitions.get("condition") or "the condition"
+        first = title.split()[0]
+        return title[0].lower() + title[1:] if first[1:].islower() and first.isalpha() else title
+
+    @property
+    def clue(self) -> str:
+        """The clue behind the recorded prevalence."""
+        return self.manifest.get("clue") or "first"
+
+    @cached_property
+    def headline(self) -> Row | None:
+        return self.row("headline") or self.row("prevalence", area=None, headline=True)
+
+    @cached_property
+    def truth(self) -> dict[str | None, float]:
+        return dict(self.table("truth").drop_nulls("prevalence").select("area", "prevalence").rows())
+
+    @cached_property
+    def persons(self) -> int | None:
+        steps, cells = self.table("attrition")["remaining"], self.table("overlap")["n"]
+        if len(steps):
+            return None if steps[-1] is None else int(steps[-1])
+        return int(cells.sum()) if len(cells) and not cells.has_nulls() else None
