@@ -1,12 +1,11 @@
 """The parts of the `underdiagnosis` and `screening` sections that say how cohorts are built from claims."""
 
-from datetime import date
-
+from prevalens.study.period import Day
 from prevalens.study.section import NameOrFile, Section
 
 
 class ExposureCohort(Section):
-    baseline: date | None = None
+    baseline: Day | None = None
     """The first day of follow-up. By default the period's last twelve months are the follow-up."""
     illnesses: NameOrFile = "serious_mental_illness"
     """A file of code groups. The first is the exposure; a person belongs to the first that they match."""
@@ -15,5 +14,7 @@ class ExposureCohort(Section):
 
 
 class ScreeningCohort(Section):
+    tested: NameOrFile = "psychiatric_assessment"
+    """A file with the rule that says who was tested."""
     outcome: str | None = None
-    """The clue that is the test's result; by default the condition's first. Whoever has it was tested."""
+    """The clue or algorithm that is the test's result; by default the first clue."""

@@ -2,6 +2,7 @@
 
 from prevalens.results.schema import STATUS, Schema, count, number, text
 
+_COHORT = text("cohort", "`underdiagnosis` or `screening`.", nullable=False)
 _CHARACTERISTIC = text(
     "characteristic",
     "`age`, `female`, `race`, `ethnicity`, `physical_conditions` or `admitted`.",
@@ -15,11 +16,21 @@ SCHEMAS: tuple[Schema, ...] = (
         "Who of the study population was left out of each cohort, at which step.",
         key=("cohort", "step"),
         columns=(
-            text("cohort", "`underdiagnosis` or `screening`.", nullable=False),
+            _COHORT,
             count("step", "The order of the steps, from 0.", nullable=False),
             text("criterion", "What a person must meet to remain.", nullable=False),
             count("removed", "Persons left out at this step."),
             count("remaining", "Persons who remain after it."),
+        ),
+    ),
+    Schema(
+        "cohort_definitions",
+        "How each cohort's terms were defined for this extract.",
+        key=("cohort", "term"),
+        columns=(
+            _COHORT,
+            text("term", "What is defined.", nullable=False),
+            text("definition", "The definition, in words.", nullable=False),
         ),
     ),
     Schema(

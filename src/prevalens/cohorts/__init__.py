@@ -1,0 +1,1 @@
+"""The cohorts of the underdiagnosis analyses, built from claims."""

@@ -1,0 +1,77 @@
+"""The cohort of the selection model: who was tested, and with what result."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from prevalens.cases.availability import ALGORITHM, make_plan, rules_by_column
+from prevalens.cases.codes import SYSTEMS
+from prevalens.cases.events import History, outcome
+from prevalens.cases.persons import without_drug_data
+from prevalens.cases.population import describe_persons
+from prevalens.cases.records import Records, read_records
+from prevalens.cases.spans import Window
+from prevalens.cases.wording import describe
+from prevalens.cohorts.covariates import count_alike, demographics
+from prevalens.cohorts.definitions import Testing
+from prevalens.cohorts.shard import Shard
+from prevalens.errors import InputError
+from prevalens.extract.canonical import Available
+
+# A rule can be out of reach for want of drug cover, or of enough earlier enrolment for a washout.
+CRITERIA = {"Testing and its result can be observed": pl.col("observable")}
+
+
+def fit_to_extract(
+    testing: Testing, available: Available, window: Window, first_day: int, case_shard_dirs: Sequence[Path]
+) -> Testing:
+    """Drops the optional parts of the rule that the extract cannot support."""
+    rules = {"tested": testing.rule, "outcome": rules_by_column(testing.condition)[testing.outcome]}
+    plan = make_plan(rules, available, window, first_day)
+    if why := without_drug_data(case_shard_dirs).get(testing.outcome):
+        plan.unavailable["outcome"] = why
+    for key, why in plan.unavailable.items():
+        raise InputError(
+            f"screening.{key} cannot be applied. {why} Change it, or remove the screening section."
+        )
+    return replace(testing, rule=plan.rules["tested"])
+
+
+def screen_persons(shard: Shard, testing: Testing, window: Window, first_day: int) -> pl.DataFrame:
+    """One row for each person in the population. `outcome` is null for the untested."""
+    records = read_records(shard.connection, shard.available, testing.condition, [testing.rule])
+    covered = describe_persons(shard.register, window)["covered"]
+    members = shard.members.with_columns(covered.gather(shard.members["person"]))
+
+    def screen(records: Records) -> pl.DataFrame:
+        tested = outcome(testing.rule, History(records, shard.register.enrolled, first_day), window)
+        positive = pl.col(testing.outcome)
+        return members.select(
+            "area",
+            "age",
+            *shard.described_by,
+            observable=tested.is_not_null() & positive.is_not_null(),
+            outcome=pl.when(tested | positive).then(positive),
+        )
+
+    found = screen(records)
+    if len(records.doubtful) and not all(found.equals(screen(records.read_as(system))) for system in SYSTEMS):
+        raise InputError(
+            f"Diagnosis codes such as {records.doubtful['code'].min()!s} exist in both ICD-9 and ICD-10, and "
+            "which is meant changes who was tested. Set extract.code_system or extract.icd10_from."
+        )
+    return found
+
+
+def count_screening(cohort: pl.DataFrame) -> pl.DataFrame:
+    return count_alike(cohort, ["outcome"], demographics(cohort))
+
+
+def describe_testing(testing: Testing) -> dict[str, str]:
+    kind = "algorithm" if testing.outcome.startswith(ALGORITHM) else "clue"
+    return {
+        "tested": describe(testing.rule, testing.condition),
+        "outcome": f"The {testing.outcome.removeprefix(ALGORITHM)} {kind}; whoever has it counts as tested.",
+    }
