@@ -1,10 +1,7 @@
-"""prevalens: from a claims extract to true prevalence by neighbourhood.
-
-snakemake --cores 2 --configfile STUDY.yaml     your study
-snakemake --cores 2                             the demo study, on a simulated city
-"""
-
-import sys
+# From a claims extract to true prevalence by neighbourhood.
+#
+#   snakemake --cores 2 --configfile STUDY.yaml     your study
+#   snakemake --cores 2                             the demo study, on a simulated city
 
 from snakemake.utils import min_version
 
@@ -13,8 +10,6 @@ from prevalens.running.wiring import DATABASE_MB, Wiring, growing, threads_for
 min_version("9.27")
 
 wiring = Wiring(config, workflow.overwrite_configfiles, workflow.config_settings.config)
-# Jobs run in the environment that prevalens is installed in, so none has to be built or fetched.
-ENVIRONMENT = sys.prefix
 
 
 rule all:

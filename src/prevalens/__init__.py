@@ -8,6 +8,7 @@ from typing import Any
 
 # Loaded on first use, so that `prevalens --help` pays for neither JAX nor Polars.
 _HOMES = {
+    "SNAKEFILE": "prevalens.paths",
     "InputError": "prevalens.errors",
     "Results": "prevalens.results.store",
     "open_results": "prevalens.results.store",

@@ -5,3 +5,4 @@ from pathlib import Path
 PACKAGE = Path(__file__).parent
 ROOT = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parents[1]
 RESOURCES = ROOT / "resources"
+SNAKEFILE = str(ROOT / "Snakefile")

@@ -7,7 +7,7 @@ rule find_cases:
     log:
         wiring.log("find_cases", "{part}"),
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: threads_for(wiring.shard_mb, per_thread=50)
     resources:
         mem_mb=growing(1500, wiring.shard_mb, 2, most=DATABASE_MB),
@@ -25,7 +25,7 @@ checkpoint tabulate:
     log:
         wiring.log("tabulate"),
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: threads_for(wiring.extract_mb, per_thread=1000)
     resources:
         mem_mb=growing(1500, wiring.extract_mb, 2, most=DATABASE_MB),

@@ -7,7 +7,7 @@ rule ingest:
     group:
         wiring.small_files
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: threads_for(wiring.file_mb, per_thread=50)
     resources:
         mem_mb=growing(1500, wiring.file_mb, 2, most=DATABASE_MB),
@@ -25,7 +25,7 @@ rule survey:
     log:
         wiring.log("survey"),
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: threads_for(wiring.extract_mb, per_thread=50)
     resources:
         mem_mb=growing(1500, wiring.extract_mb, 2, most=DATABASE_MB),

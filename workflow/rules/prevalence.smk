@@ -7,12 +7,12 @@ rule fit_region:
     log:
         wiring.log("fit_region"),
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: 1
     resources:
+        **wiring.gpus,
         mem_mb=growing(2000, wiring.areas, 0.2),
         runtime=growing(20, wiring.areas, 0.01),
-        **wiring.gpus,
     shell:
         wiring.command("fit_region")
 
@@ -26,12 +26,12 @@ rule fit_areas:
     log:
         wiring.log("fit_areas", "{part}"),
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: threads_for(wiring.batch_areas, per_thread=250)
     resources:
+        **wiring.gpus,
         mem_mb=growing(2000, wiring.batch_areas, 1),
         runtime=growing(20, wiring.batch_areas, 0.02),
-        **wiring.gpus,
     shell:
         wiring.command("fit_areas", "{wildcards.part}")
 
@@ -45,12 +45,12 @@ rule fit_pooled:
     log:
         wiring.log("fit_pooled", "{part}"),
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: threads_for(wiring.areas, per_thread=250)
     resources:
+        **wiring.gpus,
         mem_mb=growing(2000, wiring.areas, 1),
         runtime=growing(20, wiring.areas, 0.02),
-        **wiring.gpus,
     shell:
         wiring.command("fit_pooled", "{wildcards.part}")
 
@@ -64,11 +64,11 @@ rule conclude:
     log:
         wiring.log("conclude"),
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: 1
     resources:
+        **wiring.gpus,
         mem_mb=growing(2000, wiring.areas, 1),
         runtime=growing(20, wiring.areas, 0.02),
-        **wiring.gpus,
     shell:
         wiring.command("conclude")

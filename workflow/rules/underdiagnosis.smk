@@ -7,7 +7,7 @@ rule build_cohorts:
     log:
         wiring.log("build_cohorts"),
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: threads_for(wiring.extract_mb, per_thread=50)
     resources:
         mem_mb=growing(1500, wiring.extract_mb, 2, most=DATABASE_MB),
@@ -25,12 +25,12 @@ rule fit_exposure:
     log:
         wiring.log("fit_exposure"),
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: threads_for(wiring.areas, per_thread=250)
     resources:
+        **wiring.gpus,
         mem_mb=growing(2000, wiring.areas, 1),
         runtime=growing(20, wiring.areas, 0.02),
-        **wiring.gpus,
     shell:
         wiring.command("fit_exposure")
 
@@ -44,12 +44,12 @@ rule fit_exposure_areas:
     log:
         wiring.log("fit_exposure_areas", "{part}"),
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: threads_for(wiring.batch_areas, per_thread=250)
     resources:
+        **wiring.gpus,
         mem_mb=growing(2000, wiring.batch_areas, 1),
         runtime=growing(20, wiring.batch_areas, 0.02),
-        **wiring.gpus,
     shell:
         wiring.command("fit_exposure_areas", "{wildcards.part}")
 
@@ -63,12 +63,12 @@ rule fit_screening:
     log:
         wiring.log("fit_screening"),
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: threads_for(wiring.areas, per_thread=250)
     resources:
+        **wiring.gpus,
         mem_mb=growing(2000, wiring.areas, 1),
         runtime=growing(20, wiring.areas, 0.02),
-        **wiring.gpus,
     shell:
         wiring.command("fit_screening")
 
@@ -83,7 +83,7 @@ rule bound_trend:
         wiring.log("bound_trend"),
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/shell.yaml"
     threads: 1
     resources:
         mem_mb=growing(1500, wiring.areas, 0.2),

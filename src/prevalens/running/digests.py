@@ -14,7 +14,7 @@ from prevalens.running.fingerprints import Fingerprint, code_digest, digest, fil
 from prevalens.study import Study
 
 # Applied across files by the survey, so a new delivery does not have the earlier ones read again.
-SURVEY_SETTINGS = {"path", "layout", "deliveries", "max_bad_share"}
+SURVEY_SETTINGS = {"path", "layout", "deliveries", "max_bad_share", "max_bad_rows"}
 
 
 def side_files(study: Study) -> list[Path]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from prevalens.errors import InputError, RunError
 from prevalens.limits import usable_cores
-from prevalens.paths import ROOT
+from prevalens.paths import ROOT, SNAKEFILE
 from prevalens.running.failures import failure_of
 from prevalens.running.progress import showing_progress
 from prevalens.running.run import Run
@@ -58,7 +58,7 @@ def build_counts(study_file: Path, cores: int | None = None) -> Counted:
 
 
 def _call_snakemake(run: Run, cores: int | None, extra: Sequence[str]) -> None:
-    arguments = ["--snakefile", str(ROOT / "Snakefile"), "--directory", str(run.work), "--no-hooks"]
+    arguments = ["--snakefile", SNAKEFILE, "--directory", str(run.work), "--no-hooks"]
     arguments += ["--workflow-profile", str(ROOT / "profiles" / "default")]
     if cores or not any(word.startswith("--profile") for word in extra):
         arguments += ["--cores", str(cores or usable_cores())]

@@ -16,6 +16,7 @@ def preflight(study_file: Path) -> list[str]:
 def check_inputs(study: Study) -> list[str]:
     from prevalens.cases.charts import check_charts
     from prevalens.cases.condition import load_condition
+    from prevalens.cohorts.definitions import check_cohorts
     from prevalens.estimation.evidence import check_clue_names
     from prevalens.estimation.pooled import check_side_files
     from prevalens.extract.check import check_extract
@@ -24,6 +25,7 @@ def check_inputs(study: Study) -> list[str]:
     check_clue_names(list(load_condition(study.condition).clues), study.priors, study.models)
     warnings = check_extract(study)
     check_charts(study)
+    check_cohorts(study)
     check_side_files(study)
     read_truth(study)
     return warnings
