@@ -187,7 +187,7 @@ def test_two_clues_take_the_charts_as_priors_even_at_the_size_of_a_city():
     [({"dependence": "random_effect"}, "8 parameters"), ({"dependence": "covariance"}, "13 parameters")],
 )
 def test_three_clues_leave_no_degree_of_freedom_for_dependence(options, tally):
-    counts = table({"000": 580, "001": 70, "010": 72, "011": 33, "100": 69, "101": 31, "110": 35, "111": 103})
+    counts = table({"000": 58, "001": 7, "010": 7, "011": 3, "100": 7, "101": 3, "110": 4, "111": 10})
 
     maximum, posterior = (row(fit(counts, method, **options)["prevalence"]) for method in LATENT)
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import betainc, betaincinv
 
 from prevalens.estimation import likelihood
 from prevalens.estimation.cells import Cells
@@ -13,6 +14,7 @@ from prevalens.estimation.rows import Verdict, prevalence_rows, unfitted
 from prevalens.estimation.sampled import Accuracy, sample_tables
 from prevalens.estimation.verdicts import (
     MISFIT_P_VALUE,
+    OUT_OF_RANGE,
     TOO_WIDE,
     WIDEST,
     misfit,
@@ -21,7 +23,7 @@ from prevalens.estimation.verdicts import (
     weakness,
 )
 from prevalens.inference.arrays import Flags, Floats
-from prevalens.models import maximum_likelihood, rogan_gladen
+from prevalens.models import rogan_gladen
 from prevalens.models.latent_class import LatentClass, Parameters
 from prevalens.models.one_clue import OneClue
 from prevalens.results.store import Results, combine
@@ -37,10 +39,7 @@ ON_DEFAULT_PRIORS: Verdict = (
     "weakly_identified",
     "The counts cannot fix the dependence between the clues, so the estimate rests on its default prior.",
 )
-AT_ODDS: Verdict = (
-    "contradicted",
-    "The clue is rarer than its false positives alone should make it, or commoner than its sensitivity allows.",
-)
+AT_ODDS: Verdict = ("contradicted", OUT_OF_RANGE)
 
 
 def one_clue(evidence: Evidence, cells: Cells, threads: int) -> Results:
@@ -96,11 +95,11 @@ def _at_odds(positives: Floats, persons: Floats, sensitivity: Belief, specificit
 
 
 def _chance_of_at_most(errors: Floats, persons: Floats, accuracy: Belief) -> Floats:
-    from scipy.special import betainc, betaincinv
-
+    chances = np.ones(len(errors))
+    few = errors < persons * accuracy.b / (accuracy.a + accuracy.b)
     rates = betaincinv(accuracy.b, accuracy.a, (np.arange(2000) + 0.5) / 2000)
-    at_most = 1 - betainc(errors[:, None] + 1, (persons - errors)[:, None], rates)
-    return np.where(errors < persons, at_most.mean(axis=1), 1)
+    chances[few] = 1 - betainc(errors[few, None] + 1, (persons - errors)[few, None], rates).mean(axis=1)
+    return chances
 
 
 def shares_accuracy(evidence: Evidence) -> bool:
@@ -130,7 +129,7 @@ def _latent_class(
     by_counts, by_priors = tables.identified()[rows], tables.identified(_pinned(accuracy))[rows]
     verdicts = [
         misfit(p_value) or (weakness(*widths) if held else ON_DEFAULT_PRIORS)
-        for p_value, held, *widths in zip(_p_values(tables)[rows], by_priors, *sampled.widths(), strict=True)
+        for p_value, held, *widths in zip(sampled.p_values, by_priors, *sampled.widths(), strict=True)
     ]
     tallies, notes = tables.tallies(), (source_note, *tables.notes)
     on_priors = [
@@ -138,15 +137,6 @@ def _latent_class(
         for row, alone in zip(rows, by_counts, strict=True)
     ]
     return sampled.results("latent_class", verdicts, [(note, *notes) for note in on_priors])
-
-
-def _p_values(tables: Tables) -> Floats:
-    p_values = np.full(len(tables.counts), np.nan)
-    testable = tables.degrees_of_freedom > tables.parameters
-    if testable.any():
-        tested = tables.take(testable)
-        p_values[testable] = tested.p_values(maximum_likelihood.fit(tested.model, tested.counts).deviance)
-    return p_values
 
 
 def _accuracy_priors(evidence: Evidence) -> tuple[Accuracy, str | None]:

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtrc
 
+from prevalens.errors import InputError
 from prevalens.estimation.cells import Cells
 from prevalens.estimation.evidence import Evidence
 from prevalens.estimation.rows import INDEPENDENCE_CAVEAT, Verdict
@@ -19,6 +20,7 @@ CAVEATS = {
     Covariances: "Assumes that, given the true status, the clues go together only in the chosen pairs.",
     RandomEffect: "Assumes that, given the true status, one trait of equal strength links all the clues.",
 }
+MAX_PAIRED_CLUES = 8
 SHARED_ACCURACY = "The areas share one accuracy, and only their differences in prevalence identify it."
 
 
@@ -95,14 +97,24 @@ class Tables:
         ]
 
     def p_values(self, deviance: Floats) -> Floats:
+        """Of the deviance at the maximum; NaN where no degree of freedom is left."""
         left = self.degrees_of_freedom - self.parameters
         return np.where(left > 0, chdtrc(np.maximum(left, 1), deviance), np.nan)
+
+    def cautious_p_values(self, deviance: Floats) -> Floats:
+        """Of deviances (tables, draws), with no degree of freedom taken off for the parameters.
+
+        This holds for posterior draws, and shows a gross misfit even when the parameters use them all up.
+        """
+        return np.asarray(chdtrc(self.degrees_of_freedom[:, None], deviance).mean(axis=1))
 
 
 def _dependence(evidence: Evidence, clues: tuple[str, ...]) -> Dependence:
     named = evidence.options.pairs or combinations(clues, 2)
     pairs = tuple((clues.index(one), clues.index(other)) for one, other in named if {one, other} <= {*clues})
     if evidence.options.dependence == "covariance" and pairs:
+        if len({clue for pair in pairs for clue in pair}) > MAX_PAIRED_CLUES:
+            raise InputError(f"Covariances can link at most {MAX_PAIRED_CLUES} clues. Name fewer pairs.")
         return Covariances(pairs)
     if evidence.options.dependence == "random_effect" and len(clues) > 1:
         return RandomEffect()

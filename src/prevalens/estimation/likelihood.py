@@ -72,10 +72,12 @@ def _prevalence(tables: Tables, maximum: Maximum, areas: Areas) -> Results:
         :, : tables.model.clues
     ]
     widths = 2 * Z * np.sqrt(np.abs(sensitivity_variances).max(axis=1, keepdims=True))
-    p_values = tables.p_values(maximum.deviance)[:, None]
+    p_values = np.fmin(tables.p_values(maximum.deviance), tables.cautious_p_values(maximum.deviance[:, None]))
     verdicts = [
         with_notes(misfit(p_value) or weakness(lower, upper, width) or ("ok", None), *tables.notes)
-        for lower, upper, width, p_value in np.broadcast(summary["lower"], summary["upper"], widths, p_values)
+        for lower, upper, width, p_value in np.broadcast(
+            summary["lower"], summary["upper"], widths, p_values[:, None]
+        )
     ]
     return Results({"prevalence": prevalence_rows(METHOD, areas, summary, verdicts)})
 

@@ -1,7 +1,7 @@
 """From the batched sampler's draws of a latent class model to results."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,13 +20,14 @@ from prevalens.estimation.rows import (
     summarise,
     with_notes,
 )
-from prevalens.inference.arrays import Floats, seed_for
+from prevalens.inference.arrays import Floats, Integers, seed_for
 from prevalens.inference.diagnostics import diagnose
-from prevalens.models.latent_class import LatentClass
+from prevalens.models.latent_class import LatentClass, Parameters
 from prevalens.models.one_clue import OneClue
 from prevalens.models.proportions import Shapes
 from prevalens.results.store import Results
 
+DRAWS = 700
 AREA_CHAINS = 4
 REGION_CHAINS = 32
 """The region's figure is the one quoted, so it gets over 10,000 effective draws."""
@@ -50,6 +51,8 @@ class Sampled:
     """Of the worst parameter."""
     ess: Floats
     """Of prevalence."""
+    p_values: Floats
+    """Posterior predictive, of G²."""
 
     def widths(self) -> tuple[Floats, Floats, Floats]:
         """The ends of the prevalence's interval, and the width of the widest sensitivity's."""
@@ -101,42 +104,53 @@ def sample_tables(
     from prevalens.inference import batched, runtime
 
     runtime.use_device(evidence.options.device)
-    together = tables.model.areas > 1
-    names = (None,) if together else tables.cells.areas
+    names, sizes = tables.cells.areas if tables.model.areas == 1 else (None,), tables.group_sizes
+
+    def prevalence(rows: Integers, draws: Floats) -> Floats:
+        return _weighted(model.parameters(np.moveaxis(draws, 1, -1)).prevalence, sizes[rows])
+
     posterior = batched.sample(
         model,
         tables.counts,
         starts,
         [seed_for(evidence.seed, method, name) for name in names],
         shared=_shapes(evidence.prevalence_prior, accuracy),
+        draws=DRAWS,
         chains=REGION_CHAINS if names[0] is None else AREA_CHAINS,
         threads=threads,
+        watch=prevalence,
     )
     parameters = model.parameters(np.moveaxis(posterior.draws, 1, -1))
-    sizes = tables.group_sizes
-    cases, persons = np.einsum("tcdag,tag->tacd", parameters.prevalence, sizes), sizes.sum(axis=2)
-    if together:
-        names += tables.cells.areas
-        cases, persons = (np.concatenate([part.sum(axis=1), part[0]]) for part in (cases, persons))
-    prevalence = cases.reshape(len(names), *cases.shape[-2:]) / persons.reshape(-1, 1, 1)
-
-    def by_row(draws: Floats) -> Floats:
-        return np.broadcast_to(np.moveaxis(draws, -1, 1), (len(names), draws.shape[-1], *draws.shape[1:3]))
-
-    dependence = tables.model.dependence
-    shared = map(
-        by_row, (parameters.sensitivity, 1 - parameters.false_positive, dependence.values(*parameters[1:]))
+    some = Parameters(*(draws[:, 0, ::10] for draws in parameters))
+    sampled = Sampled(
+        areas=names,
+        clues=tables.cells.clues,
+        terms=tables.model.dependence.terms(tables.cells.clues),
+        prevalence=_weighted(parameters.prevalence, sizes),
+        sensitivity=np.moveaxis(parameters.sensitivity, -1, 1),
+        specificity=np.moveaxis(1 - parameters.false_positive, -1, 1),
+        dependence=np.moveaxis(tables.model.dependence.values(*parameters[1:]), -1, 1),
+        rhat=posterior.rhat,
+        ess=posterior.ess[:, -1],
+        p_values=tables.cautious_p_values(tables.model.deviance(tables.counts[:, None], some)),
     )
-    rhat, ess = diagnose(prevalence)
-    clues = tables.cells.clues
-    return Sampled(
-        names,
-        clues,
-        dependence.terms(clues),
-        prevalence,
-        *shared,
-        rhat=np.maximum(rhat, posterior.rhat),
-        ess=ess,
+    return sampled if tables.model.areas == 1 else _with_areas(sampled, tables, parameters)
+
+
+def _weighted(prevalence: Floats, sizes: Floats) -> Floats:
+    """From (tables, chains, draws, areas, groups) to each table's prevalence."""
+    return np.einsum("tcdag,tag->tcd", prevalence, sizes / sizes.sum(axis=(1, 2), keepdims=True))
+
+
+def _with_areas(region: Sampled, tables: Tables, parameters: Parameters) -> Sampled:
+    by_area = _weighted(parameters.prevalence.swapaxes(0, 3), tables.group_sizes.swapaxes(0, 1))
+    shared = ("sensitivity", "specificity", "dependence", "rhat", "p_values")
+    return replace(
+        region,
+        areas=(None, *tables.cells.areas),
+        prevalence=np.concatenate([region.prevalence, by_area]),
+        ess=np.concatenate([region.ess, diagnose(by_area)[1]]),
+        **{name: getattr(region, name).repeat(1 + len(by_area), axis=0) for name in shared},
     )
 
 

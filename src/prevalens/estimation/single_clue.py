@@ -15,7 +15,13 @@ from prevalens.estimation.rows import (
     unfitted,
     with_notes,
 )
-from prevalens.estimation.verdicts import TOO_WIDE, WIDEST, partly_observed_note, unknown_accuracy
+from prevalens.estimation.verdicts import (
+    OUT_OF_RANGE,
+    TOO_WIDE,
+    WIDEST,
+    partly_observed_note,
+    unknown_accuracy,
+)
 from prevalens.inference.arrays import Floats
 from prevalens.models import rogan_gladen
 from prevalens.models.binomial import INTERVALS, TAIL
@@ -23,11 +29,7 @@ from prevalens.models.rogan_gladen import Limited
 from prevalens.results.store import Results
 
 UNCORRECTED = "The share with the clue, not corrected for missed cases or false positives."
-CLIPPED: Verdict = (
-    "clipped",
-    "The formula gave a value outside 0 to 1: the clue is rarer than its false positives alone should make it, "
-    "or commoner than its sensitivity allows.",
-)
+CLIPPED: Verdict = ("clipped", f"The formula gave a value outside 0 to 1. {OUT_OF_RANGE}")
 
 
 def crude(evidence: Evidence, cells: Cells) -> Results:

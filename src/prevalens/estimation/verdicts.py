@@ -9,6 +9,9 @@ WIDEST_RATIO = 10
 MISFIT_P_VALUE = 0.001
 """Low enough that few of several thousand areas fall under it by chance."""
 
+OUT_OF_RANGE = (
+    "The clue is rarer than its false positives alone allow, or commoner than its sensitivity allows."
+)
 TOO_WIDE: Verdict = ("weakly_identified", "The interval spans over half of all possible values.")
 TOO_FEW_CASES: Verdict = (
     "weakly_identified",
@@ -29,7 +32,7 @@ def misfit(p_value: float) -> Verdict | None:
         return None
     return (
         "contradicted",
-        "The counts do not fit the model: the clues go together in a way it does not allow.",
+        "The clues go together in a way that the model does not allow.",
     )
 
 

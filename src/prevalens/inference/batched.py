@@ -24,7 +24,7 @@ class Posterior(NamedTuple):
     rhat: Floats
     """(problems,): of the worst coordinate."""
     ess: Floats
-    """(problems, d)"""
+    """(problems, d), and one more column for a watched quantity."""
     divergences: Integers
     """(problems,)"""
 
@@ -40,13 +40,16 @@ def sample(
     chains: int = CHAINS,
     width: int = 8,
     threads: int = 1,
+    watch: Callable[[Integers, Floats], Floats] | None = None,
 ) -> Posterior:
     """Samples one posterior for each row of the arrays in the pytree `data`.
 
     `log_density` must be hashable, as it is compiled once for all calls with the same shapes and `width`,
     the number of problems in a compiled call. `starts` is (problems, d), or (problems, tries, d) where the
-    mode is to be sought from several places. `chains` is a multiple of four. A problem's draws depend on
-    its data and seed, not on the other problems nor on `threads`.
+    mode is to be sought from several places. `chains` is a multiple of four. `watch` turns the draws of
+    some problems into those of one more quantity that must converge, (problems, chains, draws).
+
+    A problem's draws depend on its data and seed, not on the other problems nor on `threads`.
     """
     target = Target.of(log_density, data, shared, width)
     count, size, copies = len(starts), starts.shape[-1], chains // CHAINS
@@ -55,16 +58,16 @@ def sample(
     problems = np.repeat(np.arange(count), copies)
     streams = [np.random.default_rng([int(seed), copy]) for seed in seeds for copy in range(copies)]
     state = Chains.around(target, problems, modes[problems], roots[problems], streams)
-    posterior = Posterior(
-        np.empty((count, size, chains, draws)), np.empty(count), np.empty((count, size)), np.empty(count, int)
-    )
+    ess = np.empty((count, size + bool(watch)))
+    posterior = Posterior(np.empty((count, size, chains, draws)), np.empty(count), ess, np.empty(count, int))
 
     def settle(effort: Effort, batch: Integers) -> None:
         rows = (batch[:, None] * copies + np.arange(copies)).ravel()
         runs = [run_chains(target, state, part, effort, draws) for part in _batches(rows, width)]
         kept, divergences = (np.concatenate(parts) for parts in zip(*runs, strict=True))
         kept = kept.reshape(len(batch), chains, size, draws).swapaxes(1, 2)
-        rhat, posterior.ess[batch] = diagnose(kept)
+        judged = np.concatenate([kept, watch(batch, kept)[:, None]], axis=1) if watch else kept
+        rhat, posterior.ess[batch] = diagnose(judged)
         posterior.draws[batch], posterior.rhat[batch] = kept, rhat.max(axis=1)
         posterior.divergences[batch] = divergences.reshape(len(batch), -1).sum(axis=1)
 

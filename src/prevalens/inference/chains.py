@@ -23,7 +23,7 @@ class Effort(NamedTuple):
     thinning: int
 
 
-EFFORTS = (Effort(3, 1.8, 0.85, 1), Effort(6, 2.2, 0.9, 2), Effort(16, 3, 0.95, 5), Effort(48, 5, 0.95, 10))
+EFFORTS = (Effort(4, 2, 0.88, 1), Effort(7, 2.4, 0.92, 2), Effort(16, 3, 0.95, 4), Effort(48, 5, 0.95, 8))
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ import jax.numpy as jnp
 from blackjax.mcmc import hmc, integrators
 from jax import Array
 
-from prevalens.inference import runtime  # noqa: F401  (turns on float64)
 from prevalens.inference.arrays import AnyArray
+from prevalens.inference.runtime import compiler_options
 
 LogDensity: TypeAlias = Callable[[Array, Any, Any], Array]
 """Of an unconstrained position, given one problem's data and the data that all problems share."""
@@ -42,14 +42,14 @@ class Trace(NamedTuple):
     divergent: AnyArray
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jax.jit, static_argnums=0, compiler_options=compiler_options())
 def evaluate(log_density: LogDensity, positions: Array, data: Any, shared: Any) -> tuple[Array, Array]:
     """Heights (chains, problems) and gradients (chains, d, problems)."""
     over_problems = jax.vmap(jax.value_and_grad(log_density), (-1, -1, None), -1)
     return jax.vmap(over_problems, (0, None, None))(positions, data, shared)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jax.jit, static_argnums=0, compiler_options=compiler_options())
 def advance(
     log_density: LogDensity, chains: Chain, chance: Chance, root: Array, steps: int, data: Any, shared: Any
 ) -> tuple[Chain, Trace]:

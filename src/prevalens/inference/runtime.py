@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from functools import cache
 from pathlib import Path
 
 import jax
@@ -19,6 +20,17 @@ def use_device(kind: str) -> None:
         ) from None
     if (jax.config.jax_default_device or jax.devices()[0]) != device:
         jax.config.update("jax_default_device", device)
+
+
+@cache
+def compiler_options() -> dict[str, bool]:
+    """For `jax.jit`. XLA's older CPU emitters compile a sampler in half the time, and it runs as fast."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
 
 
 def _cache_on_disk() -> None:

@@ -4,13 +4,16 @@ Each has `size` parameters of its own, which are passed as shares in (0, 1) with
 """
 
 from dataclasses import dataclass
+from itertools import product
 from typing import TypeAlias
 
-from prevalens.inference.arrays import AnyArray, Integers
-from prevalens.models.patterns import independent, with_covariances, with_random_effect
+import numpy as np
 
-MAX_LOADING = 3.0
-"""A latent correlation of 0.9. Beyond it the quadrature over the random effect loses accuracy."""
+from prevalens.inference.arrays import AnyArray, Integers
+from prevalens.models.patterns import NULL, independent, with_covariances, with_random_effect
+
+MAX_LOADING = 2.0
+"""A latent correlation of 0.8. Beyond it the quadrature over the random effect loses accuracy."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,11 @@ class Independence:
 
 @dataclass(frozen=True)
 class Covariances:
-    """Dendukuri and Joseph (2001): in each class, cov_ij is uniform from 0 to min(r_i, r_j) − r_i r_j."""
+    """Dendukuri and Joseph (2001): in each class, cov_ij is uniform from 0 to min(r_i, r_j) − r_i r_j.
+
+    Pairs that share a clue cannot all reach that bound, or a pattern's probability would be negative. Their
+    covariances are scaled down together, so that the largest share is the share of the way to that limit.
+    """
 
     pairs: tuple[tuple[int, int], ...]
 
@@ -44,11 +51,12 @@ class Covariances:
         return [f"{who}: {clues[i]}, {clues[j]}" for who in ("cases", "non-cases") for i, j in self.pairs]
 
     def values(self, sensitivity: AnyArray, false_positive: AnyArray, shares: AnyArray) -> AnyArray:
-        xp = shares.__array_namespace__()
-        rates = [
-            (rate[..., i], rate[..., j]) for rate in (sensitivity, false_positive) for i, j in self.pairs
+        half = len(self.pairs)
+        by_class = [
+            self._of_class(sensitivity, shares[..., :half]),
+            self._of_class(false_positive, shares[..., half:]),
         ]
-        return shares * xp.stack([xp.minimum(one, other) - one * other for one, other in rates], axis=-1)
+        return shares.__array_namespace__().concatenate(by_class, axis=-1)
 
     def given_status(
         self, sensitivity: AnyArray, false_positive: AnyArray, shares: AnyArray, patterns: Integers
@@ -56,9 +64,23 @@ class Covariances:
         covariances, half = self.values(sensitivity, false_positive, shares), len(self.pairs)
         cases = with_covariances(sensitivity, covariances[..., :half], self.pairs, patterns)
         others = with_covariances(false_positive, covariances[..., half:], self.pairs, patterns)
+        return cases, others
+
+    def _of_class(self, rates: AnyArray, shares: AnyArray) -> AnyArray:
         xp = shares.__array_namespace__()
-        impossible = xp.where(xp.any((cases < 0) | (others < 0), axis=-1, keepdims=True), xp.nan, 0)
-        return cases + impossible, others
+        one, other = (
+            xp.stack([rates[..., k] for k in side], axis=-1) for side in zip(*self.pairs, strict=True)
+        )
+        covariances = shares * (xp.minimum(one, other) - one * other)
+        paired = {clue for pair in self.pairs for clue in pair}
+        if len(paired) == 2 * len(self.pairs):
+            return covariances
+        patterns = np.array(
+            list(product(*((0, 1) if k in paired else (NULL,) for k in range(rates.shape[-1]))))
+        )
+        left = with_covariances(rates, covariances, self.pairs, patterns) / independent(rates, patterns)
+        largest = shares.max(axis=-1, keepdims=True)
+        return covariances * largest / xp.fmax(largest, 1 - left.min(axis=-1, keepdims=True))
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ ENOUGH_AREAS = 3
 
 @cache
 def identifies_prevalence(model: LatentClass, groups: tuple[bool, ...], pinned: tuple[bool, ...]) -> bool:
-    """`groups` says which groups have persons, and `pinned` which shared parameters a prior holds in place."""
+    """`groups` marks the groups that have persons, and `pinned` the shared parameters that a prior holds."""
     model = replace(model, areas=min(model.areas, ENOUGH_AREAS))
     point = model.join(_arbitrary(model))[None]
     by_prevalence, by_shared = derivatives(model, model.split, point, np.full_like(point, 1e-5))

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import rel_entr
 
 from prevalens.inference.arrays import AnyArray, Floats
 from prevalens.models.dependence import Dependence
@@ -74,6 +75,11 @@ class LatentClass:
         if max(self.groups):
             prevalence = (prevalence[..., None] * self._membership).sum(axis=-2)
         return prevalence * cases[..., None, :] + (1 - prevalence) * others[..., None, :]
+
+    def deviance(self, counts: Floats, parameters: Parameters) -> Floats:
+        """G², against a perfect fit."""
+        expected = self.group_sizes_by_pattern(counts) * self.probabilities(parameters)
+        return np.asarray(2 * rel_entr(counts, expected).sum(axis=(-2, -1)).clip(0))
 
     def parameters(self, position: AnyArray) -> Parameters:
         """S is a share of the way from F to 1, or F a share of S, so that F < S wherever one goes."""

@@ -30,7 +30,7 @@ class Information(NamedTuple):
     """(tables, shared, shared): of the sensitivities, false positive rates and dependence."""
 
     def variance(self, by_prevalence: Floats, by_shared: Floats) -> Floats:
-        """Of a function for each area, given its gradient: (tables, areas, groups), (tables, areas, shared)."""
+        """Of one function an area, from its gradients: (tables, areas, groups), (tables, areas, shared)."""
         net = by_shared - np.einsum("tsag,tag->tas", self.slopes, by_prevalence)
         own = (by_prevalence**2 / self.prevalence).sum(axis=-1)
         return np.asarray(own + ((net @ self.covariance) * net).sum(axis=-1))
@@ -57,8 +57,7 @@ def fit(model: LatentClass, counts: Floats) -> Maximum:
         peaks, heights = maximise(surface, starts.reshape(-1, model.size), tolerance=1e-7, iterations=500)
     best = np.arange(tables) * tries + heights.reshape(tables, tries).argmax(axis=1)
     parameters = _name_classes(model, model.parameters(peaks[best]))
-    perfect = xlogy(counts, counts / np.maximum(model.group_sizes_by_pattern(counts), 1)).sum(axis=(1, 2))
-    deviance = np.maximum(2 * (perfect - heights[best]), 0)
+    deviance = model.deviance(counts, parameters)
     return Maximum(parameters, heights[best], deviance, _information_at(model, counts, parameters))
 
 

@@ -16,7 +16,9 @@ from prevalens.inference.arrays import AnyArray, Integers
 
 NULL = -1
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(31)
+# On a product of steep normal integrals, evenly spaced nodes beat as many of Gauss and Hermite's.
+_NODES = np.linspace(-6, 6, 31)
+_WEIGHTS = np.exp(-(_NODES**2) / 2)
 
 
 def independent(rates: AnyArray, patterns: Integers) -> AnyArray:
@@ -47,7 +49,7 @@ def with_random_effect(rates: AnyArray, loading: AnyArray, patterns: Integers) -
     special = import_module("scipy.special" if isinstance(rates, np.ndarray) else "jax.scipy.special")
     loading = rates.__array_namespace__().asarray(loading)[..., None, None]
     intercepts = special.ndtri(rates)[..., None, :] * (1 + loading**2) ** 0.5
-    given_effect = independent(special.ndtr(intercepts + loading * _NODES[:, None]), patterns)
+    given_effect = independent(special.erfc(-(intercepts + loading * _NODES[:, None]) / 2**0.5) / 2, patterns)
     return (given_effect * (_WEIGHTS / _WEIGHTS.sum())[:, None]).sum(axis=-2)
 
 

@@ -1,0 +1,1 @@
+"""Simulation-based calibration of the Bayesian models (Talts et al. 2018)."""

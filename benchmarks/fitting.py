@@ -1,0 +1,93 @@
+"""Effective draws of prevalence per CPU second: `prevalens fit` on every area, and two peers on a sample."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks.docs import replace_table
+from benchmarks.fitting_peers import jags_prevalence, nuts_sampler
+from prevalens.estimation.cells import cells_of
+from prevalens.inference.diagnostics import MAX_RHAT, diagnose
+from prevalens.simulate.tables import CLUES, simulate_table
+
+MOST_COUNTED = 2000
+"""Effective draws an area; more are of no use to anyone."""
+JAGS_ITERATIONS = 4000
+"""A chain. Four of them give a typical area nearly MOST_COUNTED, so that little of JAGS's work is lost."""
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--areas", type=int, default=3000)
+    parser.add_argument("--sample", type=int, default=40, help="areas on which the peers are timed")
+    arguments = parser.parse_args()
+    counts = simulate_table(1, areas=arguments.areas).counts
+    sample = cells_of(counts, CLUES).counts[: arguments.sample]
+    nuts = nuts_sampler()
+    nuts(sample[0], 0)
+    runs = {
+        "`prevalens fit`": prevalens(counts),
+        "JAGS": peer(lambda table, seed: jags_prevalence(table, JAGS_ITERATIONS, seed), sample),
+        "NumPyro NUTS in a loop": peer(nuts, sample),
+    }
+    print(markdown := table(runs))
+    if vars(arguments) == vars(parser.parse_args([])):
+        replace_table("performance.md", "fitting", markdown)
+
+
+def cpu_seconds():
+    """Of this process and its finished children."""
+    return sum(os.times()[:4])
+
+
+def prevalens(counts):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        counts.cast(dict.fromkeys(CLUES, pl.Int8)).write_csv(folder / "counts.csv")
+        command = [
+            sys.executable,
+            "-m",
+            "prevalens",
+            "fit",
+            "counts.csv",
+            "--method",
+            "latent_class",
+            "--out",
+            "out",
+        ]
+        cold = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache")}
+        before = cpu_seconds()
+        subprocess.run(command, cwd=folder, env=cold, check=True, stdout=subprocess.DEVNULL)
+        seconds = cpu_seconds() - before
+        areas = pl.read_parquet(folder / "out" / "prevalence.parquet").drop_nulls("area")
+    return seconds, areas["rhat"].to_numpy(), areas["ess"].to_numpy()
+
+
+def peer(sampler, tables):
+    before = cpu_seconds()
+    draws = np.array([sampler(table, seed) for seed, table in enumerate(tables)])
+    return cpu_seconds() - before, *diagnose(draws)
+
+
+def table(runs):
+    speeds = {name: np.minimum(ess, MOST_COUNTED).sum() / seconds for name, (seconds, _, ess) in runs.items()}
+    lines = [
+        "| Sampler | Areas | CPU seconds | Median effective draws | R-hat ≤ 1.01 | Per CPU second | Times JAGS |",
+        "|---|--:|--:|--:|--:|--:|--:|",
+    ]
+    for name, (seconds, rhat, ess) in runs.items():
+        lines.append(
+            f"| {name} | {len(ess):,} | {seconds:.1f} | {np.median(ess):,.0f} | {np.mean(rhat <= MAX_RHAT):.2%} "
+            f"| {speeds[name]:,.0f} | {speeds[name] / speeds['JAGS']:.1f} |"
+        )
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    main()
