@@ -1,6 +1,7 @@
 """DuckDB, held to one job's threads, memory and scratch folder, and kept offline."""
 
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 import duckdb
@@ -40,3 +41,32 @@ def identifier(name: str) -> str:
 def exact_path(path: Path) -> str:
     """The pattern that matches this one file: DuckDB takes *, ? and [ in a path as wildcards."""
     return "".join(f"[{character}]" if character in "*?[" else character for character in str(path))
+
+
+def read_parquet(paths: Iterable[Path]) -> str:
+    files = ", ".join(literal(exact_path(path)) for path in paths)
+    return f"read_parquet([{files}], hive_partitioning = false)"
+
+
+def one_of(texts: Iterable[str]) -> str:
+    """The right side of IN."""
+    return f"({', '.join(map(literal, texts)) or 'NULL'})"
+
+
+def write_parquet(connection: duckdb.DuckDBPyConnection, query: str, path: Path) -> int:
+    """Returns the number of rows. These are working files, so speed counts for more than size."""
+    options = "FORMAT parquet, COMPRESSION lz4, WRITE_BLOOM_FILTER false, USE_TMP_FILE false"
+    return int(
+        connection.execute(f"COPY ({query}) TO {literal(str(path.absolute()))} ({options})").fetchall()[0][0]
+    )
+
+
+def filled_cells(connection: duckdb.DuckDBPyConnection, path: Path) -> dict[str, int]:
+    """For each column of a file from `write_parquet`, the values that are not null. Reads only the footer."""
+    counts = connection.execute(
+        f"""
+        SELECT path_in_schema, sum(num_values - coalesce(stats_null_count, 0))
+        FROM parquet_metadata({literal(exact_path(path))}) GROUP BY ALL
+        """
+    ).fetchall()
+    return dict.fromkeys(connection.sql(f"FROM {read_parquet([path])}").columns, 0) | dict(counts)

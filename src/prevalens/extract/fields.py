@@ -97,4 +97,14 @@ REPEATED = {"diagnosis", "procedure"}
 # A file need not have the first field if it has the second.
 STAND_INS = {"product": "drug", "drug": "product", "area": "postal_code"}
 # The fields whose values a layout may translate.
-TRANSLATED = {"sex", "race", "ethnicity", "area", "setting", "specialty", "position", "code_system", "drug_cover"}
+TRANSLATED = {
+    "sex",
+    "race",
+    "ethnicity",
+    "area",
+    "setting",
+    "specialty",
+    "position",
+    "code_system",
+    "drug_cover",
+}

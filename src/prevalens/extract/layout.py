@@ -106,7 +106,9 @@ def ancestry(layout: str | Path) -> list[Path]:
     files = [_file_of(layout, "extract.layout")]
     while parent := read_yaml(files[-1]).get("extends"):
         is_file = str(parent).lower().endswith((".yaml", ".yml"))
-        file = _file_of(files[-1].parent / str(parent) if is_file else str(parent), f"{files[-1].name}: extends")
+        file = _file_of(
+            files[-1].parent / str(parent) if is_file else str(parent), f"{files[-1].name}: extends"
+        )
         if file.resolve() in [earlier.resolve() for earlier in files]:
             raise InputError(f"{files[-1].name}: extends leads back to {file.name}.")
         files.append(file)

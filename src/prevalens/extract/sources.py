@@ -10,13 +10,40 @@ from pathlib import Path, PurePosixPath
 from prevalens.errors import InputError
 from prevalens.extract.layout import Layout, Table, ancestry, load_layout
 from prevalens.files.headers import squash
+from prevalens.files.peek import read_header
 from prevalens.files.stored import StoredFile, files_in
 from prevalens.study import Study
 from prevalens.study.sources import Extract
 
-READABLE = {"", ".csv", ".tsv", ".tab", ".psv", ".txt", ".dat", ".parquet", ".pq", ".sas7bdat", ".xpt", ".xlsx"}
+READABLE = {
+    "",
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".psv",
+    ".txt",
+    ".dat",
+    ".parquet",
+    ".pq",
+    ".sas7bdat",
+    ".xpt",
+    ".xlsx",
+}
 # Leaving out a file that clearly holds data would give a wrong answer, so these stop the run.
-UNREADABLE = {".bz2", ".xz", ".zst", ".7z", ".rar", ".tar", ".tgz", ".dta", ".sav", ".rds", ".feather", ".xls"}
+UNREADABLE = {
+    ".bz2",
+    ".xz",
+    ".zst",
+    ".7z",
+    ".rar",
+    ".tar",
+    ".tgz",
+    ".dta",
+    ".sav",
+    ".rds",
+    ".feather",
+    ".xls",
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +68,7 @@ class Source:
 def list_sources(study: Study) -> list[Source]:
     layout = load_layout(study.extract.layout)
     sources = [source for source in offered_files(study.extract, layout) if source.tables]
+    sources = [source for source in sources if source.name != study.refresh.ready_marker]
     for name, table in layout.tables.items():
         if table.required and not any(name in source.tables for source in sources):
             raise InputError(
@@ -136,9 +164,7 @@ def _tables_by_header(file: StoredFile, layout: Layout) -> tuple[str, ...]:
     telltales = {key: _telltale(table) for key, table in layout.tables.items() if not table.files}
     if not telltales or not file.head().strip():
         return ()
-    from prevalens.files.samples import column_names
-
-    found = set(map(squash, column_names(file, list(telltales.values()))))
+    found = set(map(squash, read_header(file, list(telltales.values())).names))
     return tuple(key for key, column in telltales.items() if squash(column) in found)
 
 

@@ -27,10 +27,14 @@ class Cells:
     delimiter: str | None = None
 
 
-def read_cells(path: Path, expected: Collection[str]) -> Cells:
+def only_file(path: Path) -> StoredFile:
     file, *others = files_in(path) or [StoredFile(path)]
     if others:
         raise InputError(f"{path.name} holds {len(others) + 1} files. Unpack it and name the one to read.")
+    return file
+
+
+def read_cells(file: StoredFile, expected: Collection[str]) -> Cells:
     kind = file.format
     if kind == "text":
         header = find_header(first_lines(file), file.name, expected)
@@ -64,11 +68,11 @@ def cells_of(table: Any, name: str) -> Cells:
     if type(table).__module__.startswith("pandas") and hasattr(table, "columns"):
         table = table.reset_index() if any(table.index.names) else table
         columns = [_from_pandas(table.iloc[:, index]) for index in range(table.shape[1])]
-        return Cells([str(column) for column in table.columns], [_as_text(column) for column in columns])
+        return Cells([str(column) for column in table.columns], [as_text(column) for column in columns])
     if not hasattr(table, "__arrow_c_stream__") and not isinstance(table, dict):
         raise InputError(f"{name} must be a path or a pandas, Polars or Arrow table.")
     frame = pl.DataFrame(table)
-    return Cells(frame.columns, [_as_text(column) for column in frame.get_columns()])
+    return Cells(frame.columns, [as_text(column) for column in frame.get_columns()])
 
 
 def _from_pandas(column: Any) -> pl.Series:
@@ -77,7 +81,7 @@ def _from_pandas(column: Any) -> pl.Series:
     return pl.Series(pl.from_pandas(column))
 
 
-def _as_text(column: pl.Series) -> pl.Series:
+def as_text(column: pl.Series) -> pl.Series:
     if column.dtype.is_float():
         return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Duration, pl.Binary):

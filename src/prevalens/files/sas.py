@@ -15,11 +15,13 @@ def sas_columns(path: Path, kind: Format, name: str) -> list[str]:
     return list(_read(path, kind, name, metadataonly=True)[1].column_names)
 
 
-def sas_chunks(path: Path, kind: Format, name: str, columns: list[str]) -> Iterator[pl.DataFrame]:
-    """At least one chunk, all with the same types. Columns with a SAS date format arrive as dates."""
+def sas_chunks(
+    path: Path, kind: Format, name: str, columns: list[str], size: int | None = None
+) -> Iterator[pl.DataFrame]:
+    """At least one chunk. Columns with a SAS date format arrive as dates."""
     if kind == "xpt" and path.stat().st_size % 80:
         raise damaged(name)  # The format is whole 80-byte cards, and holds no row count.
-    size, offset = max(1, CELLS_IN_A_CHUNK // len(columns)), 0
+    size, offset = size or CELLS_IN_A_CHUNK // len(columns), 0
     while True:
         chunk, _ = _read(path, kind, name, usecols=columns, row_offset=offset, row_limit=size)
         yield chunk

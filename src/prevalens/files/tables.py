@@ -12,7 +12,7 @@ import polars as pl
 
 from prevalens.errors import InputError
 from prevalens.files.cells import DECIMAL_COMMA, DECIMAL_POINT, EITHER_MARK, GROUPING, MISSING, NO, YES
-from prevalens.files.frames import cells_of, read_cells
+from prevalens.files.frames import cells_of, only_file, read_cells
 from prevalens.files.headers import refuse_too_wide, squash, tidy
 
 MAX_COUNT = 2**53
@@ -128,7 +128,7 @@ def open_table(source: Any, name: str = "the table", expected: Collection[str] =
     The `expected` column names help to tell the header from a title.
     """
     if isinstance(source, str | PathLike):
-        cells, name = read_cells(Path(source), expected), Path(source).name
+        cells, name = read_cells(only_file(Path(source)), expected), Path(source).name
     else:
         cells = cells_of(source, name)
     refuse_too_wide(len(cells.names), name)

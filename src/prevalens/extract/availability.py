@@ -1,0 +1,82 @@
+"""What an extract can tell, so that a rule that needs more is unavailable and never a false zero."""
+
+from collections.abc import Iterator
+
+import duckdb
+
+from prevalens.database import filled_cells, literal
+from prevalens.extract import vocabulary
+from prevalens.extract.canonical import Available
+from prevalens.extract.fields import DETAILS, ENCOUNTERS
+from prevalens.extract.persons import covariates
+from prevalens.extract.pieces import Holdings, Piece, alike
+
+Connection = duckdb.DuckDBPyConnection
+_USUAL = {"setting": vocabulary.SETTINGS, "specialty": vocabulary.SPECIALTIES}
+
+
+def find_available(connection: Connection, holdings: Holdings) -> Available:
+    tables, columns, fixed = {"persons"}, set(), set()
+    for name, path in (("persons", "persons.parquet"), ("enrolment", "enrolment.parquet")):
+        filled = filled_cells(connection, holdings.folder / path)
+        columns |= {(name, column) for column, count in filled.items() if count and column != "drug_cover"}
+    for piece in holdings.of_kind("enrolment", "drug_cover", "dispensings", *ENCOUNTERS):
+        kind = holdings.tables[piece.table].kind
+        if piece.holds("person_id"):
+            tables.add("enrolment" if kind == "drug_cover" else kind)
+            columns |= {
+                (kind, field) for field in ("product", "drug", "diagnosis", "procedure") if piece.holds(field)
+            }
+        if kind == "drug_cover" or piece.holds("drug_cover") or piece.holds("drug_months"):
+            columns.add(("enrolment", "drug_cover"))
+    for group in alike(holdings.of_kind(*ENCOUNTERS, *DETAILS)):
+        for source, column, value in _tellings(connection, holdings, group):
+            tables.add(source)
+            if value:
+                fixed.add((source, column, value))
+            else:
+                columns.add((source, column))
+    if "stays" in tables:
+        columns.add(("stays", "setting"))
+    if filled_cells(connection, holdings.folder / "products.parquet")["product"]:
+        tables.add("products")
+    return Available(frozenset(tables), frozenset(columns), frozenset(fixed), covariates(holdings))
+
+
+def _tellings(
+    connection: Connection, holdings: Holdings, group: list[Piece]
+) -> Iterator[tuple[str, str, str | None]]:
+    """Source and column, and the value too where the column can tell only that one."""
+    table, rows = holdings.tables[group[0].table], holdings.good_rows(*group)
+    source = "source" if table.kind in DETAILS else literal(table.kind)
+
+    def holds(field: str) -> bool:
+        return any(piece.holds(field) for piece in group)
+
+    def distinct(column: str, sql: str) -> list[tuple[str, str]]:
+        written = f"SELECT DISTINCT {source} AS source, {column} FROM {rows}"
+        return connection.execute(
+            f"SELECT source, {sql} AS value FROM ({written}) WHERE value IS NOT NULL"
+        ).fetchall()
+
+    for column, usual in _USUAL.items():
+        meanings = table.values.get(column, {})
+        for each, value in (
+            distinct(column, vocabulary.label(column, meanings, usual)) if holds(column) else ()
+        ):
+            # Codes such as 23 say nothing until a layout translates them.
+            is_understood = value in usual or (column == "specialty" and not any(map(str.isdigit, value)))
+            is_constant = column in table.constants and column not in table.columns
+            yield (
+                each,
+                column,
+                None if (is_understood or any(meanings.values())) and not is_constant else value,
+            )
+    if holds("position"):
+        for each, _ in distinct("position", vocabulary.position(table.values.get("position", {}))):
+            yield each, "position", None
+    elif holds("diagnosis") and table.kind in ENCOUNTERS:
+        yield table.kind, "position", None
+    for column in ("diagnosis", "procedure") if table.kind in DETAILS else ():
+        for each, _ in distinct(f"{column}_1", f"nullif({column}_1 IS NULL, true)") if holds(column) else ():
+            yield each, column, None

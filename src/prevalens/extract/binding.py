@@ -1,0 +1,132 @@
+"""Finds a layout's columns in one file's header."""
+
+import re
+from dataclasses import dataclass
+
+from prevalens.errors import InputError
+from prevalens.extract.fields import KINDS, REPEATED, STAND_INS
+from prevalens.extract.layout import Table
+from prevalens.files.headers import squash, tidy
+from prevalens.files.tables import missing_column
+
+COVARIATE = "covariate_"
+_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+
+Template = tuple[int | str, ...]
+"""Columns, by their place in the header, and the text that joins them. Nearly always one column."""
+
+
+@dataclass(frozen=True)
+class Binding:
+    table: Table
+    header: tuple[str, ...]
+    fields: dict[str, list[Template]]
+    """Each stored column's choices. Repeated fields are numbered: `diagnosis_1`, `diagnosis_2`."""
+    keep: dict[int, tuple[str, ...]]
+    skip: dict[int, tuple[str, ...]]
+    constants: dict[str, str]
+
+    @property
+    def places(self) -> list[int]:
+        """Of every column that is read."""
+        mapped = {place for name in self.fields for place in self.places_of(name)}
+        return sorted(mapped | set(self.keep) | set(self.skip))
+
+    def places_of(self, name: str) -> list[int]:
+        return [part for template in self.fields[name] for part in template if isinstance(part, int)]
+
+    def label(self, name: str) -> str:
+        return self.header[self.places_of(name)[0]] if name in self.fields else name
+
+
+def field_of(column: str) -> str:
+    """`diagnosis` for the stored column `diagnosis_3`."""
+    field, _, number = column.rpartition("_")
+    return field if number.isdigit() and field in REPEATED else column
+
+
+def expected_names(table: Table) -> list[str]:
+    spelled = [column for columns in table.columns.values() for column in columns]
+    return [name.replace("#", "1") for column in spelled for name in _PLACEHOLDER.findall(column) or [column]]
+
+
+def bind(table: Table, header: tuple[str, ...], origin: str) -> Binding:
+    finder = _Finder(header, origin)
+    fields: dict[str, list[Template]] = {}
+    for field, columns in table.columns.items():
+        if field in REPEATED:
+            fields |= {f"{field}_{number}": [(place,)] for number, place in finder.numbered(columns).items()}
+        elif templates := [template for column in columns if (template := finder.template(column))]:
+            fields[field] = templates
+    _refuse_missing(table, {field_of(name) for name in fields}, finder)
+    if table.covariates:
+        used = {part for templates in fields.values() for template in templates for part in template}
+        others = (name for place, name in enumerate(header) if place not in used and tidy(name))
+        fields |= {COVARIATE + tidy(name): [(finder.require(name),)] for name in others}
+    keep, skip = (
+        {finder.require(name): codes for name, codes in rule.items()} for rule in (table.keep, table.skip)
+    )
+    constants = table.constants | _year_from_name(table, fields, origin)
+    return Binding(table, header, fields, keep, skip, constants)
+
+
+def _refuse_missing(table: Table, found: set[str], finder: "_Finder") -> None:
+    for field, columns in table.columns.items():
+        may_lack = field in table.optional and field not in KINDS[table.kind].needed
+        if columns and field not in found and not may_lack and STAND_INS.get(field) not in found:
+            choices = [*columns, *(table.columns.get("drug", ()) if field == "product" else ())]
+            raise finder.missing(" or ".join(re.sub("[{}]", " ", name).strip() for name in choices))
+
+
+def _year_from_name(table: Table, fields: dict[str, list[Template]], origin: str) -> dict[str, str]:
+    if "months" not in fields or "year" in fields or "year" in table.constants:
+        return {}
+    years = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", origin.rpartition("/")[2]))
+    if len(years) != 1:
+        raise InputError(f"{origin} holds months of cover, so its name must hold their year, and no other.")
+    return {"year": years.pop()}
+
+
+class _Finder:
+    def __init__(self, header: tuple[str, ...], origin: str) -> None:
+        self.header, self.origin = header, origin
+        self.places: dict[str, list[int]] = {}
+        for place, name in enumerate(header):
+            self.places.setdefault(squash(name), []).append(place)
+
+    def find(self, name: str) -> int | None:
+        places = self.places.get(squash(name), [])
+        if len(places) > 1:
+            raise InputError(f"{self.origin} has {len(places)} columns called {name}. Rename or remove one.")
+        return places[0] if places else None
+
+    def require(self, name: str) -> int:
+        place = self.find(name)
+        if place is None:
+            raise self.missing(name)
+        return place
+
+    def missing(self, name: str) -> InputError:
+        advice = "Rename the column, or give its name in a layout file."
+        return missing_column(self.origin, name.replace("#", "1"), list(self.header), advice)
+
+    def template(self, column: str) -> Template | None:
+        pieces = _PLACEHOLDER.split(column) if _PLACEHOLDER.search(column) else ["", column]
+        parts = [self.find(piece) if index % 2 else piece for index, piece in enumerate(pieces) if piece]
+        return None if None in parts else tuple(part for part in parts if part is not None)
+
+    def numbered(self, columns: tuple[str, ...]) -> dict[int, int]:
+        """Places by position. `dx_2` is second even in a file that has no `dx_1`."""
+        found: dict[int, int] = {}
+        for column in columns:
+            for number, name in self._matching(column):
+                place = self.find(name)
+                if place is not None and place not in found.values():
+                    found[max(number, max(found, default=0) + 1)] = place
+        return found
+
+    def _matching(self, column: str) -> list[tuple[int, str]]:
+        if "#" not in column:
+            return [(1, column)]
+        pattern = re.compile(r"(\d{1,4})".join(re.escape(squash(piece)) for piece in column.split("#", 1)))
+        return sorted((int(match[1]), name) for name in self.places if (match := pattern.fullmatch(name)))

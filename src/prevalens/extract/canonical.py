@@ -1,0 +1,80 @@
+"""The canonical tables, as views: all that case finding sees of an extract.
+
+    persons      person_id, birth_date, sex, death_date, race, ethnicity, and any covariates
+    enrolment    person_id, start_date, end_date, area, drug_cover; spans may overlap
+    visits       person_id, date, end_date, source, setting, specialty, record
+    diagnoses    those of visits, and code, system, position
+    procedures   those of visits, and code, quantity
+    dispensings  person_id, date, product, drug, quantity, days_supply, and what a hospital order has
+    products     product, ingredient, strength_mg, per_ml, form, route, name, atc; one row an ingredient
+
+Bad and superseded rows are gone. Duplicates are not: dropping them after a filter costs next to nothing.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import duckdb
+from pydantic import BaseModel
+
+from prevalens.database import read_parquet
+from prevalens.extract import records
+from prevalens.extract.pieces import Holdings
+
+
+@dataclass(frozen=True)
+class Available:
+    """What the extract really holds. A table or column that is empty throughout is not here."""
+
+    tables: frozenset[str]
+    columns: frozenset[tuple[str, str]]
+    fixed: frozenset[tuple[str, str, str]] = frozenset()
+    """Values that are known although their column is not, as when one file is all outpatient claims."""
+    covariates: tuple[str, ...] = ()
+
+    def has(self, table: str, column: str | None = None, value: str | None = None) -> bool:
+        if column is None:
+            return table in self.tables
+        return (table, column) in self.columns or (table, column, value) in self.fixed
+
+
+class Surveyed(BaseModel):
+    holdings: Holdings
+    available: Available
+    first_date: date | None
+    last_date: date | None
+
+    def write(self, survey: Path) -> None:
+        portable = self.model_copy(update={"holdings": self.holdings.model_copy(update={"folder": Path()})})
+        (survey / "survey.json").write_text(portable.model_dump_json(), encoding="utf-8")
+
+    @classmethod
+    def read(cls, survey: Path) -> "Surveyed":
+        surveyed = cls.model_validate_json((survey / "survey.json").read_bytes())
+        surveyed.holdings.folder = survey.resolve()
+        return surveyed
+
+
+def read_available(survey: Path) -> Available:
+    return Surveyed.read(survey).available
+
+
+def open_extract(
+    connection: duckdb.DuckDBPyConnection, survey: Path, shard: int = 0, shards: int = 1
+) -> Available:
+    """Creates the views, for the persons of one shard."""
+    surveyed = Surveyed.read(survey)
+    where = f"bucket % {shards} = {shard}" if shards > 1 else "true"
+    views = {
+        view.__name__: view(surveyed.holdings, where)
+        for view in (records.visits, records.diagnoses, records.procedures, records.dispensings)
+    }
+    for name in ("persons", "enrolment"):
+        views[name] = (
+            f"SELECT * EXCLUDE (bucket) FROM {read_parquet([survey / f'{name}.parquet'])} WHERE {where}"
+        )
+    views["products"] = f"FROM {read_parquet([survey / 'products.parquet'])}"
+    for name, query in views.items():
+        connection.execute(f"CREATE OR REPLACE TEMP VIEW {name} AS {query}")
+    return surveyed.available

@@ -1,0 +1,142 @@
+"""Drug products from the user's own table, the FDA's NDC Directory, or Health Canada's Drug Product Database."""
+
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+import polars as pl
+
+from prevalens.errors import InputError
+from prevalens.files.frames import read_text
+from prevalens.files.headers import numbered_rows
+from prevalens.files.stored import StoredFile, files_in
+from prevalens.files.tables import missing_column, open_table
+
+_MILLIGRAMS = {"mg": 1.0, "g": 1000.0, "ug": 0.001, "mcg": 0.001}
+_AMOUNT = r"\d*\.?\d+"
+
+
+class Product(NamedTuple):
+    """One ingredient of a product."""
+
+    product: str
+    ingredient: str | None
+    strength_mg: float | None
+    per_ml: bool = False
+    form: str | None = None
+    route: str | None = None
+    name: str | None = None
+    atc: str | None = None
+
+
+SCHEMA = pl.Schema(
+    dict.fromkeys(Product._fields, pl.String) | {"strength_mg": pl.Float64, "per_ml": pl.Boolean}
+)
+
+
+def read_catalogue(path: Path) -> list[Product]:
+    entries = sorted(entry for entry in path.iterdir() if entry.is_file()) if path.is_dir() else [path]
+    files = {_stem(file): file for entry in entries for file in files_in(entry)}
+    if {"product", "package"} <= set(files):
+        return list(_from_fda(files["product"], files["package"]))
+    if len(files) > 1 and (suffixes := [stem[4:] for stem in files if re.fullmatch(r"drug(_\w\w)?", stem)]):
+        return [product for suffix in suffixes for product in _from_health_canada(files, suffix)]
+    if path.is_dir():
+        raise InputError(
+            f"drugs.products: {path} holds neither the FDA's product.txt and package.txt, "
+            "nor Health Canada's drug.txt and ingred.txt. For a table of your own, name the file."
+        )
+    return _from_table(path)
+
+
+def product_code(written: str) -> str:
+    """An NDC written with hyphens becomes its 11 digits, 5-4-2."""
+    ndc = re.fullmatch(r"(\d{4,5})-(\d{3,4})-(\d\d?)", written)
+    return f"{ndc[1]:0>5}{ndc[2]:0>4}{ndc[3]:0>2}" if ndc else written.upper()
+
+
+def _stem(file: StoredFile) -> str:
+    return PurePosixPath(file.name).name.lower().partition(".")[0]
+
+
+def _from_table(path: Path) -> list[Product]:
+    table = open_table(path, expected=["product", "ingredient", "strength_mg"])
+    absent = [None] * table.frame.height
+    columns = (
+        map(product_code, table.texts("product")),
+        table.texts("ingredient", optional=True),
+        table.numbers("strength_mg", optional=True),
+        [False] * table.frame.height,
+        *(
+            table.texts(name, optional=True) if table.has(name) else absent
+            for name in ("form", "route", "name")
+        ),
+    )
+    return [Product(*cells) for cells in zip(*columns, strict=True)]
+
+
+def _from_fda(products: StoredFile, packages: StoredFile) -> Iterator[Product]:
+    codes: dict[str, list[str]] = {}
+    for identifier, code in _fda_rows(packages, "PRODUCTID NDCPACKAGECODE"):
+        codes.setdefault(identifier, []).append(product_code(code))
+    columns = "PRODUCTID SUBSTANCENAME ACTIVE_NUMERATOR_STRENGTH ACTIVE_INGRED_UNIT DOSAGEFORMNAME ROUTENAME"
+    for row in _fda_rows(products, f"{columns} PROPRIETARYNAME PROPRIETARYNAMESUFFIX NONPROPRIETARYNAME"):
+        identifier, substances, amounts, units, form, route, *names = row
+        name = " ".join(filter(None, names))
+        ingredients = substances.split(";")
+        strengths = [_strength(*pair) for pair in zip(amounts.split(";"), units.split(";"), strict=False)]
+        if len(strengths) != len(ingredients):
+            strengths = [(None, False)] * len(ingredients)
+        for code in codes.get(identifier, ()):
+            for ingredient, (mg, per_ml) in zip(ingredients, strengths, strict=True):
+                yield Product(code, ingredient.strip() or None, mg, per_ml, form, route or None, name)
+
+
+def _fda_rows(file: StoredFile, columns: str) -> Iterator[list[str]]:
+    """The FDA parts cells by tabs and quotes nothing, so a quotation mark is just a character."""
+    header, *rows = ([cell.strip() for cell in line.split("\t")] for line in read_text(file).split("\n"))
+    names = [name.upper() for name in header]
+    for column in columns.split():
+        if column not in names:
+            raise missing_column(file.name, column, header, "Use the FDA's tab-separated file as published.")
+    places = [names.index(column) for column in columns.split()]
+    for line, row in enumerate(rows, 2):
+        if any(row):
+            yield _cells(row, places, file, line)
+
+
+def _from_health_canada(files: dict[str, StoredFile], suffix: str) -> Iterator[Product]:
+    """The files have no header. A product whose ingredients are not listed keeps its name and ATC code."""
+
+    def by_drug(stem: str, *places: int) -> dict[str, list[list[str]]]:
+        found: dict[str, list[list[str]]] = {}
+        if file := files.get(stem + suffix):
+            for line, _, row in numbered_rows(io.StringIO(read_text(file)), ",", file.name):
+                if any(row):
+                    found.setdefault(row[0], []).append(_cells(row, list(places), file, line))
+        return found
+
+    ingredients, forms, routes = by_drug("ingred", 2, 4, 5, 7, 9), by_drug("form", 2), by_drug("route", 2)
+    classes = by_drug("ther", 1, 2)
+    for drug, ((din, name), *_) in by_drug("drug", 3, 4).items():
+        form, route = ("; ".join(cell for (cell,) in each.get(drug, ())) or None for each in (forms, routes))
+        atc, atc_name = classes.get(drug, [["", ""]])[0]
+        for ingredient, amount, unit, volume, per in ingredients.get(drug, [[atc_name, "", "", "", ""]]):
+            mg, per_ml = _strength(amount, f"{unit}/{volume}{per}" if per.upper() == "ML" else unit)
+            yield Product(din, ingredient or None, mg, per_ml, form, route, name, atc or None)
+
+
+def _cells(row: list[str], places: list[int], file: StoredFile, line: int) -> list[str]:
+    if len(row) <= max(places):
+        raise InputError(f"{file.name}, line {line:,}: the row has too few cells. Use the file as published.")
+    return [row[place].strip() for place in places]
+
+
+def _strength(amount: str, unit: str) -> tuple[float | None, bool]:
+    """Milligrams, and whether they are per millilitre, from such as `39` and `mg/.25mL`. `mg/1` is per unit."""
+    match = re.fullmatch(rf"(mg|g|ug|mcg)(?:/1|/({_AMOUNT})?(ml))?", unit.strip().lower())
+    if not match or not re.fullmatch(_AMOUNT, amount.strip()) or not float(match[2] or 1):
+        return None, False
+    return float(amount) * _MILLIGRAMS[match[1]] / float(match[2] or 1), bool(match[3])

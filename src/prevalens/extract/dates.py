@@ -1,0 +1,131 @@
+"""Dates as people write them. A date that could be read in two ways is read only once that is settled."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+FIRST_YEAR, LAST_YEAR = 1800, 2999
+EPOCHS = {"sas": date(1960, 1, 1), "excel": date(1899, 12, 30)}
+DAY_FIRST, MONTH_FIRST = "%d/%m/%Y", "%m/%d/%Y"
+
+_MONTHS = (
+    "january janvier",
+    "february février fevrier",
+    "march mars",
+    "april avril",
+    "may mai",
+    "june juin",
+    "july juillet",
+    "august août aout",
+    "september septembre",
+    "october octobre",
+    "november novembre",
+    "december décembre decembre",
+)
+_TIME = r"(?:(?:[t:_]|,? +)\d{1,2}[:h]\d\d.*|z)?"
+_YEAR, _WORD = r"(?P<y>\d{4}|\d\d)", r"(?P<m>[^\W\d_]{3,9})\.?"
+_SELF_EVIDENT = [
+    re.compile(shape + _TIME)
+    for shape in (
+        r"(?P<y>\d{4})[-/. ](?P<m>\d\d?)[-/. ](?P<d>\d\d?)",
+        r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)(?:[.,]0+|t?\d{6})?",
+        rf"(?P<d>\d\d?)(?:er|st|nd|rd|th)?[-/. ]*{_WORD}[-/, ]*{_YEAR}",
+        rf"{_WORD}[-/ ]+(?P<d>\d\d?)(?:st|nd|rd|th)?[-/, ]+{_YEAR}",
+        rf"(?P<y>\d{{4}})[-/ ]?{_WORD}[-/ ]?(?P<d>\d\d?)",
+    )
+]
+_THREE_NUMBERS = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)" + _TIME)
+_DAY_NUMBER = re.compile(r"(-?\d{1,5})(?:[.,]\d+)?")
+
+
+@dataclass(frozen=True)
+class DateNotation:
+    pattern: str | None = None
+    """As `extract.date_format`."""
+    latest_year: int | None = None
+
+    @property
+    def order(self) -> str | None:
+        """Such as `dmy`."""
+        letters = re.findall(r"%([dmbByY])", self.pattern or "")
+        return "".join(letters).lower().replace("b", "m") or None
+
+    def read(self, cell: str) -> date | None:
+        found = {day for day in self._readings(cell.strip()) if day and FIRST_YEAR <= day.year <= LAST_YEAR}
+        return found.pop() if len(found) == 1 else None
+
+    def quick_patterns(self) -> Iterator[str]:
+        """Patterns that DuckDB can apply itself, and that agree with `read` wherever they match."""
+        if self.pattern and "%Y" in self.pattern and not re.search(r"%[^dmbBYHMS]", self.pattern):
+            yield self.pattern
+        yield from ("%Y-%m-%d", "%Y%m%d", "%d%b%Y", "%d-%b-%Y", "%d%b%Y:%H:%M:%S")
+        if self.order in ("dmy", "mdy"):
+            slashed = DAY_FIRST if self.order == "dmy" else MONTH_FIRST
+            for mark in "/-.":
+                yield from (slashed.replace("/", mark) + time for time in ("", " %H:%M", " %H:%M:%S"))
+
+    def _readings(self, cell: str) -> list[date | None]:
+        if self.pattern in EPOCHS:
+            if number := _DAY_NUMBER.fullmatch(cell):
+                return [EPOCHS[self.pattern] + timedelta(int(number[1]))]
+        elif self.pattern:
+            with suppress(ValueError):
+                day = datetime.strptime(cell, self.pattern)
+                year = f"{day.year % 100:02}" if "%y" in self.pattern else f"{day.year:04}"
+                return [self._date(y=year, m=str(day.month), d=str(day.day))]
+        for shape in _SELF_EVIDENT:
+            if match := shape.fullmatch(cell.lower()):
+                return [self._date(**match.groupdict())]
+        if match := _THREE_NUMBERS.fullmatch(cell.lower()):
+            return [
+                self._date(**dict(zip(order, match.groups(), strict=True)))
+                for order in self._orders(match[3])
+            ]
+        return []
+
+    def _orders(self, last: str) -> list[str]:
+        if len(last) == 2:
+            return [self.order] if self.order else []
+        return [self.order] if self.order in ("dmy", "mdy") else ["dmy", "mdy"]
+
+    def _date(self, y: str, m: str, d: str) -> date | None:
+        year = int(y)
+        if len(y) == 2 and self.latest_year:
+            year = self.latest_year - (self.latest_year - year) % 100
+        try:
+            return date(year, int(m) if m.isdigit() else _month_called(m), int(d))
+        except ValueError:
+            return None
+
+
+def _month_called(word: str) -> int:
+    months = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if any(name.startswith(word) for name in names.split())
+    ]
+    return months[0] if len(months) == 1 else 0
+
+
+def order_shown_by(cell: str) -> str | None:
+    """The pattern that a date such as 25/04/2004 proves."""
+    match = _THREE_NUMBERS.fullmatch(cell.strip().lower())
+    fitting = [each for each in (DAY_FIRST, MONTH_FIRST) if match and DateNotation(each).read(cell)]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def doubt_about(cell: str) -> str | None:
+    """Why a cell that was not read may yet be a date, and the setting that would settle it."""
+    cell = cell.strip().lower()
+    if _DAY_NUMBER.fullmatch(cell):
+        return (
+            "is a number, not a date. Set extract.date_format to sas (days since 1960) or excel; "
+            "a year of birth needs the field birth_year in a layout file"
+        )
+    if any(DateNotation(each).read(cell) for each in (DAY_FIRST, MONTH_FIRST)):
+        return f'could have the day or the month first. Set extract.date_format to "{DAY_FIRST}" or "{MONTH_FIRST}"'
+    if any(DateNotation(each, 2050).read(cell) for each in ("%d/%m/%y", "%m/%d/%y", "%y/%m/%d", "%y%m%d")):
+        return 'has a two-digit year. Set extract.latest_year, and extract.date_format (such as "%d/%m/%y")'
+    return None

@@ -1,0 +1,123 @@
+"""Completes rows from other files: a segment's date, a diagnosis's stay, a provider's specialty, a concept."""
+
+import duckdb
+
+from prevalens.database import filled_cells, literal, write_parquet
+from prevalens.extract import records
+from prevalens.extract.fields import DETAILS, ENCOUNTERS
+from prevalens.extract.ingested import Problem
+from prevalens.extract.lookups import CONCEPT
+from prevalens.extract.pieces import Holdings, Piece, alike, stacked
+from prevalens.extract.typed import UNDATED
+
+ORPHANED = "no date, and no claim or stay of that id"
+Connection = duckdb.DuckDBPyConnection
+
+
+def date_segments(connection: Connection, holdings: Holdings) -> None:
+    """A later segment of a claim often has no date of its own. The table `redated` lists those given one."""
+    connection.execute("CREATE TEMP TABLE redated (piece INTEGER, row BIGINT)")
+    for number, piece in enumerate(holdings.pieces):
+        undated = next((problem for problem in piece.problems if problem.reason == UNDATED), None)
+        if undated and piece.holds("claim_id") and holdings.tables[piece.table].kind in ENCOUNTERS:
+            undated.rows -= _date_segments_of(connection, holdings, piece, number)
+            piece.problems = [problem for problem in piece.problems if problem.rows]
+
+
+def _date_segments_of(connection: Connection, holdings: Holdings, piece: Piece, number: int) -> int:
+    groups = alike(other for other in holdings.of_table(piece.table) if other.delivery == piece.delivery)
+    siblings = " UNION ALL ".join(
+        f"SELECT person_id, claim_id, date FROM {holdings.good_rows(*each)}" for each in groups
+    )
+    connection.execute(
+        f"""
+        CREATE OR REPLACE TEMP TABLE segments AS
+        WITH undated AS (
+            SELECT *, file_row_number AS row FROM {holdings.scan(piece)} WHERE problem = {literal(UNDATED)}
+        ), dates AS (
+            SELECT person_id, claim_id, min(date) AS first_date
+            FROM ({siblings}) SEMI JOIN undated USING (claim_id) GROUP BY ALL
+        )
+        SELECT undated.* REPLACE (first_date AS date, NULL::VARCHAR AS problem)
+        FROM undated JOIN dates USING (person_id, claim_id);
+        INSERT INTO redated SELECT {number}, row FROM segments"""
+    )
+    piece.paths.append(f"segments-{number}.parquet")
+    return write_parquet(
+        connection, "SELECT * EXCLUDE (row) FROM segments", holdings.folder / piece.paths[-1]
+    )
+
+
+def link(connection: Connection, holdings: Holdings) -> None:
+    """Rewrites the pieces that need it, once, so that no later query has to join."""
+    if any(piece.holds("specialty") for piece in holdings.of_kind("providers")):
+        for piece in holdings.of_kind(*ENCOUNTERS):
+            if piece.holds("provider_id"):
+                _rewrite(connection, holdings, piece, _with_specialty(holdings, piece))
+    if details := holdings.of_kind(*DETAILS):
+        connection.execute(f"CREATE TEMP TABLE encounters AS {_encounters(holdings)}")
+        for piece in details:
+            _rewrite(connection, holdings, piece, _with_encounter(holdings, piece))
+    if holdings.of_kind("concepts"):
+        for piece in holdings.of_kind("dispensings"):
+            if piece.holds("concept_id"):
+                _rewrite(connection, holdings, piece, _with_drug_concept(holdings, piece))
+
+
+def _rewrite(connection: Connection, holdings: Holdings, piece: Piece, query: str) -> None:
+    path = holdings.folder / f"linked-{holdings.pieces.index(piece)}.parquet"
+    write_parquet(connection, query, path)
+    piece.paths, piece.filled = [path.name], filled_cells(connection, path)
+    if orphans := piece.filled["problem"]:
+        piece.problems.append(Problem(reason=ORPHANED, rows=orphans))
+
+
+def _with_specialty(holdings: Holdings, piece: Piece) -> str:
+    return f"""
+        SELECT piece.* REPLACE (coalesce(piece.specialty, providers.specialty) AS specialty)
+        FROM {holdings.good_rows(piece)} AS piece LEFT JOIN providers USING (provider_id)"""
+
+
+def _encounters(holdings: Holdings) -> str:
+    selects = (
+        f"SELECT {records.visit(holdings, group[0])}, claim_id FROM {holdings.good_rows(*group)}"
+        for group in alike(holdings.of_kind(*ENCOUNTERS))
+    )
+    return f"""
+        SELECT person_id, claim_id, min(date) AS date, max(end_date) AS end_date, max(source) AS source,
+            max(setting) AS setting, max(specialty) AS specialty
+        FROM ({stacked(selects, records.VISITS | {"claim_id": "UBIGINT"})})
+        WHERE claim_id IS NOT NULL GROUP BY ALL"""
+
+
+def _with_encounter(holdings: Holdings, piece: Piece) -> str:
+    """A code of a stay is dated by the admission; any other keeps its own date if it has one."""
+    field = "diagnosis" if holdings.tables[piece.table].kind == "diagnoses" else "procedure"
+    written = f"piece.{field}_1" if f"{field}_1" in piece.columns else "NULL"
+    is_icd = "regexp_matches(vocabulary, '^(ICD|CIM)(9|10)')"
+    codes = f"coalesce(CASE WHEN vocabulary NOT IN ('SNOMED', 'None') THEN concepts.code END, {written}) AS procedure_1, quantity"
+    if field == "diagnosis":
+        codes = f"""
+            CASE WHEN {is_icd} THEN concepts.code
+                WHEN concepts.code = trim({written}) THEN NULL ELSE {written} END AS diagnosis_1,
+            CASE WHEN {is_icd} THEN vocabulary ELSE piece.code_system END AS code_system, position"""
+    others = [name for name in piece.columns if name.startswith(f"{field}_") and name != f"{field}_1"]
+    return f"""
+        SELECT *, CASE WHEN date IS NULL THEN {literal(ORPHANED)} END AS problem FROM (
+            SELECT person_id, bucket, claim_id, {", ".join([codes, *others])},
+                CASE WHEN source = 'stays' THEN encounters.date ELSE coalesce(piece.date, encounters.date) END AS date,
+                end_date, coalesce(source, 'claims') AS source, setting,
+                coalesce(providers.specialty, encounters.specialty) AS specialty
+            FROM {holdings.good_rows(piece)} AS piece
+            LEFT JOIN encounters USING (person_id, claim_id)
+            LEFT JOIN providers USING (provider_id)
+            LEFT JOIN concepts USING (concept_id))"""
+
+
+def _with_drug_concept(holdings: Holdings, piece: Piece) -> str:
+    return f"""
+        SELECT piece.* REPLACE (
+            CASE WHEN concept_id IN (SELECT concept_id FROM strengths)
+                THEN '{CONCEPT}' || concept_id ELSE product END AS product,
+            coalesce(drug, concepts.name) AS drug)
+        FROM {holdings.good_rows(piece)} AS piece LEFT JOIN concepts USING (concept_id)"""

@@ -1,0 +1,118 @@
+"""The ingested pieces of an extract, and the SQL that reads their good rows."""
+
+import os
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from prevalens.database import identifier, literal, read_parquet
+from prevalens.extract.binding import field_of
+from prevalens.extract.fields import DATES, DETAILS, FLAGS, KINDS, NUMBERS, REPEATED, WHOLE_NUMBERS, Kind
+from prevalens.extract.ingested import Part, Problem
+from prevalens.extract.layout import Table
+
+SUPERSEDED = "superseded.parquet"
+_BOOKKEEPING = ("bucket", "line", "problem", "found", "cells")
+
+
+class Piece(BaseModel):
+    """One table's rows from one file."""
+
+    origin: str
+    table: str
+    delivery: int
+    paths: list[str]
+    """Relative to the survey's folder, which is renamed when it is complete."""
+    rows: int
+    filled: dict[str, int]
+    problems: list[Problem]
+    superseded: int = 0
+
+    @classmethod
+    def of(cls, part: Part, origin: str, delivery: int, ingested: Path, survey: Path) -> "Piece":
+        path = os.path.relpath(ingested.resolve() / f"{part.stem}.parquet", survey.resolve())
+        return cls(origin=origin, delivery=delivery, paths=[path], **part.model_dump(exclude={"stem"}))
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in self.filled if name not in _BOOKKEEPING]
+
+    def holds(self, field: str) -> bool:
+        return any(count for name, count in self.filled.items() if field_of(name) == field)
+
+
+class Holdings(BaseModel):
+    """All the pieces, with what is needed to read them."""
+
+    folder: Path
+    tables: dict[str, Table]
+    pieces: list[Piece]
+    code_system: str | None
+    icd10_from: date | None
+
+    def of_kind(self, *kinds: Kind) -> list[Piece]:
+        return [piece for piece in self.pieces if self.tables[piece.table].kind in kinds]
+
+    def of_table(self, table: str) -> list[Piece]:
+        return [piece for piece in self.pieces if piece.table == table]
+
+    def meanings(self, piece: Piece, field: str) -> dict[str, str | None]:
+        return self.tables[piece.table].values.get(field, {})
+
+    def columns(self, table: str) -> list[str]:
+        """Those that hold something in some piece of the table."""
+        return sorted(
+            {name for piece in self.of_table(table) for name in piece.columns if piece.filled[name]}
+        )
+
+    def scan(self, *pieces: Piece) -> str:
+        return read_parquet(self.folder / path for piece in pieces for path in piece.paths)
+
+    def good_rows(self, *pieces: Piece, where: str = "true") -> str:
+        """From pieces that are `alike`. Every field of the table is there, if only as null."""
+        first = pieces[0]
+        kind = self.tables[first.table].kind
+        fields = {*KINDS[kind].all, *(KINDS["claims"].all if kind in DETAILS else ())} - REPEATED
+        absent = sorted({*fields, *self.columns(first.table)} - set(first.columns))
+        nulls = "".join(f", NULL::{_type_of(name)} AS {identifier(name)}" for name in absent)
+        conditions = [where]
+        if any(piece.filled["problem"] for piece in pieces):
+            conditions.append("problem IS NULL")
+        if any(piece.superseded for piece in pieces):
+            conditions.append(f"NOT {self.is_superseded(first)}")
+        return f"(SELECT *{nulls} FROM {self.scan(*pieces)} AS piece WHERE {' AND '.join(conditions)})"
+
+    def version_key(self, piece: Piece) -> str | None:
+        """What a later delivery must repeat to replace a row. It may, for one, close an open span."""
+        if "start_date" in piece.columns:
+            return "hash(person_id, start_date)"
+        return "claim_id" if "claim_id" in piece.columns else None
+
+    def is_superseded(self, piece: Piece) -> str:
+        return f"""EXISTS (
+            SELECT 1 FROM {read_parquet([self.folder / SUPERSEDED])} AS later
+            WHERE later.key = {self.version_key(piece)}
+                AND later.in_table = {literal(piece.table)} AND later.delivery > {piece.delivery})"""
+
+
+def alike(pieces: Iterable[Piece]) -> list[list[Piece]]:
+    """Groups the pieces that one scan can read."""
+    groups: dict[tuple[str, int, tuple[str, ...]], list[Piece]] = {}
+    for piece in pieces:
+        groups.setdefault((piece.table, piece.delivery, tuple(piece.filled)), []).append(piece)
+    return list(groups.values())
+
+
+def stacked(selects: Iterable[str], columns: dict[str, str]) -> str:
+    """Their union, which has these columns and types even if there is nothing to stack."""
+    empty = ", ".join(f"NULL::{kind} AS {identifier(name)}" for name, kind in columns.items())
+    return " UNION ALL BY NAME ".join([f"(SELECT {empty} WHERE false)", *(f"({each})" for each in selects)])
+
+
+def _type_of(name: str) -> str:
+    kinds = ((DATES, "DATE"), (WHOLE_NUMBERS, "INTEGER"), (NUMBERS, "DOUBLE"), (FLAGS, "BOOLEAN"))
+    return (
+        "UBIGINT" if name == "claim_id" else next((kind for names, kind in kinds if name in names), "VARCHAR")
+    )

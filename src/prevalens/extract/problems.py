@@ -1,0 +1,79 @@
+"""Counts a file's problem rows, and keeps the bad ones with their lines."""
+
+import re
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from prevalens.database import one_of, read_parquet
+from prevalens.extract.ingested import Problem
+from prevalens.extract.raw import Raw
+from prevalens.extract.typed import BLANK, NOT_BAD
+from prevalens.files.lines import lines_of_rows
+
+# Shifted cells can put an identifier anywhere, so only what is plainly a date or an amount is quoted.
+_SAFE_TO_QUOTE = re.compile(
+    r"\w{1,4}[-/.]\w{1,3}[-/.]\d{1,4}(\W[\d:]*)?|\d\d?[A-Za-z]{3}\d{2,4}|\d{1,3}[.,]\d+|\d\d?"
+)
+
+
+class UntidyFile(Exception):
+    """The fast path cannot serve this file."""
+
+
+def account_for(
+    connection: duckdb.DuckDBPyConnection, rows: Path, total: int, raw: Raw, origin: str
+) -> list[Problem]:
+    """Writes the bad rows beside `rows`."""
+    reasons = connection.execute(
+        f"""
+        SELECT problem, count(*), min(file_row_number), arg_min_null(found, file_row_number)
+        FROM {read_parquet([rows])} WHERE problem IS NOT NULL GROUP BY problem ORDER BY 2 DESC, 1
+        """
+    ).fetchall()
+    if all(reason in NOT_BAD for reason, *_ in reasons):
+        return [Problem(reason=reason, rows=count) for reason, count, *_ in reasons]
+    places = _keep_bad_rows(connection, rows, total, raw)
+    problems = []
+    for reason, count, row, found in reasons:
+        example = None
+        if reason not in NOT_BAD:
+            line = places.filter(row=row)["line"].item()
+            example = f"{origin}, {'line' if raw.has_lines or raw.untouched else 'row'} {line:,}: {_said(reason, found)}"
+        problems.append(Problem(reason=reason, rows=count, example=example))
+    return problems
+
+
+def rows_read(total: int, problems: list[Problem]) -> int:
+    return total - sum(problem.rows for problem in problems if problem.reason == BLANK)
+
+
+def bad_rows_beside(rows: Path) -> Path:
+    return rows.with_stem(f"{rows.stem}-bad")
+
+
+def _keep_bad_rows(connection: duckdb.DuckDBPyConnection, rows: Path, total: int, raw: Raw) -> pl.DataFrame:
+    """Only rows and lines are kept there. The reasons and cells stay in `rows`."""
+    places = connection.sql(
+        f"""
+        SELECT file_row_number AS row, {"line" if raw.has_lines else "file_row_number + 1"} AS line
+        FROM {read_parquet([rows])} WHERE problem NOT IN {one_of(NOT_BAD)}
+        """
+    ).pl()
+    if raw.untouched:
+        lines = lines_of_rows(raw.untouched, places["row"].to_numpy(), total)
+        if lines is None:
+            raise UntidyFile
+        places = places.with_columns(line=lines)
+    places.write_parquet(bad_rows_beside(rows))
+    return places
+
+
+def _said(reason: str, found: str | None) -> str:
+    if found is None:
+        return reason
+    found = found.strip()
+    shape = re.sub(r"\d", "9", re.sub(r"[^\W\d]", "A", found[:30]))
+    shown = f'"{found}"' if _SAFE_TO_QUOTE.fullmatch(found) else f"a value shaped like {shape}"
+    return f"{shown} in column {reason}"

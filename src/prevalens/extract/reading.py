@@ -1,0 +1,150 @@
+"""One table of one file, from text to Parquet in a single pass where the file allows."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from functools import lru_cache
+from pathlib import Path
+
+import duckdb
+
+from prevalens.database import filled_cells, literal, read_parquet, write_parquet
+from prevalens.errors import InputError
+from prevalens.extract.binding import Binding, field_of
+from prevalens.extract.damage import refuse_damaged
+from prevalens.extract.dates import DateNotation, doubt_about
+from prevalens.extract.fields import CODES, DATES, IDENTIFIERS, NUMBERS
+from prevalens.extract.ingested import Part, Problem
+from prevalens.extract.notation import DOUBT_ABOUT_NUMBERS, Notation, is_doubtful_number
+from prevalens.extract.problems import account_for, bad_rows_beside, rows_read
+from prevalens.extract.raw import Raw
+from prevalens.extract.typed import BLANK, MACROS, text_of, typed_query
+from prevalens.study.sources import Extract
+
+SAMPLE_ROWS = 2_000
+# Up to this share of a column, ambiguous values are strays, and bad rows. Past it they are how the file is written.
+STRAYS = 0.05
+
+
+class Ambiguous(InputError):
+    """Later rows could settle it, so in the first rows of a long file it is only a warning."""
+
+    def __init__(self, message: str, rows: int) -> None:
+        super().__init__(message)
+        self.rows = rows
+
+
+@dataclass(frozen=True)
+class Reading:
+    connection: duckdb.DuckDBPyConnection
+    extract: Extract
+    origin: str
+    raw: Raw
+    binding: Binding
+
+    def write(self, table: str, rows: Path) -> Part:
+        self.connection.execute(MACROS)
+        names = [
+            name for name in self.binding.fields if field_of(name) in DATES | NUMBERS | CODES | IDENTIFIERS
+        ]
+        sample = self._distinct(names, SAMPLE_ROWS)
+        refuse_damaged(sample, self.binding, self.raw, self.origin, self.extract.numeric_codes)
+        notation = self._notation(sample)
+        part = self._write(table, rows, notation, sample)
+        if self._doubt(part, rows):
+            everything = self._distinct([name for name in names if name in DATES | NUMBERS])
+            if (settled := self._notation(everything)) != notation:
+                part = self._write(table, rows, settled, sample)
+            if doubt := self._doubt(part, rows):
+                raise Ambiguous(doubt, part.rows) if " could " in doubt else InputError(doubt)
+        return part
+
+    def _distinct(self, names: list[str], max_rows: int | None = None) -> dict[str, list[str]]:
+        """Each field's distinct values, headers apart."""
+        texts = ", ".join(f"{text_of(name, self.binding)} AS {name}" for name in names)
+        rows = f"SELECT {texts} FROM ({self.raw.query}) WHERE fault IS NULL {f'LIMIT {max_rows}' if max_rows else ''}"
+        pairs = self.connection.execute(
+            f"SELECT DISTINCT * FROM (UNPIVOT ({rows}) ON *) ORDER BY ALL"
+        ).fetchall()
+        values: dict[str, list[str]] = {name: [] for name in names}
+        for name, value in pairs:
+            values[name].append(value)
+        return values
+
+    def _notation(self, values: dict[str, list[str]]) -> Notation:
+        notation = Notation.declared(self.extract)
+        is_sas_number = self.raw.is_sas and any(
+            place in self.raw.numeric
+            for name in DATES & set(values)
+            for place in self.binding.places_of(name)
+        )
+        if is_sas_number and notation.dates.pattern != "excel":
+            notation = replace(notation, dates=replace(notation.dates, pattern="sas"))
+        dates, numbers = (
+            [cell for name in kind & set(values) for cell in values[name]] for kind in (DATES, NUMBERS)
+        )
+        return notation.completed_by(dates, numbers)
+
+    def _write(self, table: str, rows: Path, notation: Notation, sample: dict[str, list[str]]) -> Part:
+        self._register("read_date", notation.dates.read, "DATE")
+        self._register("read_number", notation.read_number, "DOUBLE")
+        patterns = {name: _quickest(notation.dates, sample[name]) for name in DATES & set(sample)}
+        bad_rows_beside(rows).unlink(missing_ok=True)
+        total = write_parquet(self.connection, typed_query(self.raw, self.binding, notation, patterns), rows)
+        filled = filled_cells(self.connection, rows)
+        problems = (
+            account_for(self.connection, rows, total, self.raw, self.origin) if filled["problem"] else []
+        )
+        return Part(
+            table=table,
+            stem=rows.stem,
+            rows=rows_read(total, problems),
+            filled=filled,
+            problems=[problem for problem in problems if problem.reason != BLANK],
+        )
+
+    def _register(self, name: str, read: Callable[[str], date | float | None], returns: str) -> None:
+        with suppress(duckdb.InvalidInputException):
+            self.connection.remove_function(name)
+        cached = lru_cache(maxsize=100_000)(read)
+        self.connection.create_function(
+            name, lambda cell: cached(cell), ["VARCHAR"], returns, null_handling="special", side_effects=True
+        )
+
+    def _doubt(self, part: Part, rows: Path) -> str | None:
+        """The message, if the unread values of some column are too many to be strays, and a setting would read them."""
+        for name in sorted((DATES | NUMBERS) & set(self.binding.fields)):
+            complaint = f"{self.binding.label(name)} is not a {'date' if name in DATES else 'number'}"
+            problem = next((each for each in part.problems if each.reason == complaint), None)
+            if problem and problem.rows > STRAYS * (problem.rows + part.filled[name]):
+                doubts = self._doubts(name, problem, rows)
+                if sum(count for _, count in doubts) > STRAYS * (problem.rows + part.filled[name]):
+                    return f"{(problem.example or '').rpartition(' is not a ')[0]} {doubts[0][0]}."
+        return None
+
+    def _doubts(self, name: str, problem: Problem, rows: Path) -> list[tuple[str, int]]:
+        unread = self.connection.execute(
+            f"""
+            SELECT found, count(*) FROM {read_parquet([rows])} WHERE problem = {literal(problem.reason)}
+            GROUP BY found ORDER BY min(file_row_number) LIMIT 100000
+            """
+        ).fetchall()
+        if name in DATES:
+            return [(doubt, count) for cell, count in unread if (doubt := doubt_about(cell))]
+        return [(DOUBT_ABOUT_NUMBERS, count) for cell, count in unread if is_doubtful_number(cell)]
+
+
+def _quickest(notation: DateNotation, cells: list[str]) -> str:
+    """The pattern that DuckDB should try first. Any other date goes to Python, which is slow but reads all."""
+    some = cells[:: len(cells) // 20 + 1]
+    best = max(notation.quick_patterns(), key=lambda pattern: _agreeing(pattern, notation, some))
+    return best if _agreeing(best, notation, some) else "%Y-%m-%d"
+
+
+def _agreeing(pattern: str, notation: DateNotation, cells: Iterable[str]) -> int:
+    agreeing = 0
+    for cell in cells:
+        with suppress(ValueError):
+            agreeing += datetime.strptime(cell, pattern).date() == notation.read(cell)
+    return agreeing

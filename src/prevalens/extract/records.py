@@ -1,0 +1,149 @@
+"""The SQL of the canonical visits, diagnoses, procedures and dispensings."""
+
+from collections.abc import Iterator
+
+from prevalens.database import identifier, literal
+from prevalens.extract import vocabulary
+from prevalens.extract.binding import field_of
+from prevalens.extract.fields import DETAILS, DIAGNOSES, ENCOUNTERS
+from prevalens.extract.pieces import Holdings, Piece, alike, stacked
+
+VISITS = {
+    "person_id": "VARCHAR",
+    "date": "DATE",
+    "end_date": "DATE",
+    "source": "VARCHAR",
+    "setting": "VARCHAR",
+    "specialty": "VARCHAR",
+    "record": "UBIGINT",
+}
+DISPENSINGS = {
+    "person_id": "VARCHAR",
+    "date": "DATE",
+    "product": "VARCHAR",
+    "drug": "VARCHAR",
+    "quantity": "DOUBLE",
+    "days_supply": "DOUBLE",
+    "strength": "VARCHAR",
+    "dose_mg": "DOUBLE",
+    "doses_per_day": "DOUBLE",
+    "route": "VARCHAR",
+    "claim_id": "UBIGINT",
+}
+
+
+_SHARED = "person_id date end_date setting specialty claim_id code_system position quantity".split()
+
+
+def visits(holdings: Holdings, where: str = "true") -> str:
+    groups = alike(holdings.of_kind(*ENCOUNTERS))
+    selects = (
+        f"SELECT {visit(holdings, each[0])} FROM {holdings.good_rows(*each, where=where)}" for each in groups
+    )
+    return stacked(selects, VISITS)
+
+
+def diagnoses(holdings: Holdings, where: str = "true") -> str:
+    selects = (
+        f"""
+        SELECT {visit(holdings, piece)}, {vocabulary.code("written", is_diagnosis=True)} AS code,
+            {_system(holdings, piece)} AS system, {_position(holdings, piece)} AS position
+        FROM ({rows}) WHERE code <> ''"""
+        for piece, rows in _one_row_a_code(holdings, DIAGNOSES, where)
+    )
+    return stacked(selects, VISITS | {"code": "VARCHAR", "system": "VARCHAR", "position": "INTEGER"})
+
+
+def procedures(holdings: Holdings, where: str = "true") -> str:
+    selects = (
+        f"""
+        SELECT {visit(holdings, piece)}, {vocabulary.code("written", is_diagnosis=False)} AS code, quantity
+        FROM ({rows}) WHERE code <> ''"""
+        for piece, rows in _one_row_a_code(holdings, {"procedure"}, where)
+    )
+    return stacked(selects, VISITS | {"code": "VARCHAR", "quantity": "DOUBLE"})
+
+
+def dispensings(holdings: Holdings, where: str = "true") -> str:
+    drug, strength, route = map(vocabulary.text, ("drug", "strength", "route"))
+    selects = (
+        rf"""
+        SELECT person_id, date, product, claim_id, quantity, doses_per_day,
+            {drug} || coalesce(' ' || {strength}, '') AS drug, {strength} AS strength, {route} AS route,
+            coalesce(days_supply, end_date - date + 1) AS days_supply,
+            CASE WHEN lower(trim(dose_unit)) = 'mg'
+                THEN TRY_CAST(regexp_extract(replace(dose, ',', ''), '^\s*([\d.]+)', 1) AS DOUBLE) END AS dose_mg
+        FROM {holdings.good_rows(*group, where=where)}"""
+        for group in alike(holdings.of_kind("dispensings"))
+    )
+    return stacked(selects, DISPENSINGS)
+
+
+def visit(holdings: Holdings, piece: Piece) -> str:
+    """What all the codes of one row share."""
+    kind = holdings.tables[piece.table].kind
+    source = "source" if kind in DETAILS else literal(kind)
+    usual = {"setting": vocabulary.SETTINGS, "specialty": vocabulary.SPECIALTIES}
+    setting, specialty = (
+        vocabulary.label(name, holdings.meanings(piece, name), usual[name]) for name in usual
+    )
+    return f"""
+        person_id, date, CASE WHEN end_date >= date THEN end_date END AS end_date, {source} AS source,
+        CASE WHEN {source} = 'stays' THEN 'inpatient' ELSE {setting} END AS setting, {specialty} AS specialty,
+        CASE WHEN claim_id IS NULL THEN {content_hash(_telling_apart(holdings, piece))}
+            ELSE hash(person_id, {source}, claim_id) END AS record"""
+
+
+def _telling_apart(holdings: Holdings, piece: Piece) -> list[str]:
+    """What makes two rows different records, where there is no claim id. A long table has a row a code."""
+    is_long = holdings.tables[piece.table].kind != "claims" or piece.holds("position")
+    codes = [] if is_long else ["diagnosis_1", "diagnosis_2", "procedure_1"]
+    shared = ["person_id", "date", "end_date", "source", "setting", "specialty", "provider_id"]
+    return [name for name in (*shared, *codes) if name in holdings.columns(piece.table)]
+
+
+def content_hash(columns: list[str]) -> str:
+    """The same for a row that is delivered twice, even if it is saved differently."""
+    return f"hash({', '.join(map(_comparable, columns)) or 'NULL'})"
+
+
+def _comparable(column: str) -> str:
+    if field_of(column) in (*DIAGNOSES, "procedure"):
+        return vocabulary.code(column, is_diagnosis=False)
+    if column in ("setting", "specialty", "code_system", "position", "sex", "area", "drug"):
+        return f"lower(trim({column}))"
+    return identifier(column)
+
+
+def declared_system(holdings: Holdings, piece: Piece) -> str:
+    return vocabulary.declared_system(holdings.meanings(piece, "code_system"), holdings.code_system)
+
+
+def _system(holdings: Holdings, piece: Piece) -> str:
+    icd10_from = holdings.tables[piece.table].icd10_from or holdings.icd10_from
+    return vocabulary.system("written", declared_system(holdings, piece), icd10_from)
+
+
+def _position(holdings: Holdings, piece: Piece) -> str:
+    if holdings.tables[piece.table].kind in DETAILS or piece.holds("position"):
+        stated = vocabulary.position(holdings.meanings(piece, "position"))
+        return f"CASE WHEN number = 1 THEN {stated} ELSE number END"
+    return "number"
+
+
+def _one_row_a_code(holdings: Holdings, fields: set[str], where: str) -> Iterator[tuple[Piece, str]]:
+    """One scan a column, and not UNPIVOT, so that a filter on the code reaches the Parquet dictionary."""
+    for group in alike(holdings.of_kind(*ENCOUNTERS, *DETAILS)):
+        rows = holdings.good_rows(*group, where=where)
+        shared = {*_SHARED, *_telling_apart(holdings, group[0]), *({"source"} & set(group[0].columns))}
+        scans = [
+            f"SELECT {', '.join(sorted(shared))}, {name} AS written, {_number(name)} AS number FROM rows"
+            for name in group[0].columns
+            if field_of(name) in fields and any(piece.filled[name] for piece in group)
+        ]
+        if scans:
+            yield group[0], f"WITH rows AS NOT MATERIALIZED {rows} {' UNION ALL '.join(scans)}"
+
+
+def _number(column: str) -> str:
+    return "0" if column == "admitting_diagnosis" else column.rpartition("_")[2]

@@ -1,0 +1,108 @@
+"""The one step that sees every file: deliveries, links, persons, products, and the quality counts."""
+
+import logging
+from collections import Counter
+from datetime import date
+from pathlib import Path
+
+import duckdb
+
+from prevalens.database import connect
+from prevalens.errors import InputError
+from prevalens.extract import quality
+from prevalens.extract.audit import Audit, audit_table
+from prevalens.extract.availability import find_available
+from prevalens.extract.bad_rows import refuse_too_many_bad, write_bad_rows
+from prevalens.extract.canonical import Surveyed
+from prevalens.extract.deliveries import supersede
+from prevalens.extract.ingested import read_parts
+from prevalens.extract.layout import load_layout
+from prevalens.extract.links import date_segments, link
+from prevalens.extract.lookups import open_lookups
+from prevalens.extract.persons import write_enrolment, write_persons
+from prevalens.extract.pieces import Holdings, Piece
+from prevalens.extract.products import write_products
+from prevalens.extract.sources import list_sources
+from prevalens.extract.volume import covered_span, monthly_volume
+from prevalens.limits import Limits
+from prevalens.results.store import Results, write_results
+from prevalens.study import Study
+
+log = logging.getLogger(__name__)
+
+
+def survey_extract(study: Study, ingested: dict[str, Path], out: Path, limits: Limits) -> None:
+    """`ingested` gives each source's folder by its key."""
+    holdings = _gather(study, ingested, out)
+    with connect(limits) as connection:
+        _assemble(connection, study, holdings)
+        unmatched = write_products(connection, holdings, study.drugs.products, study.extract.numeric_codes)
+        audits = [audit for table in holdings.tables for audit in audit_table(connection, holdings, table)]
+        quality.refuse_strangers(audits)
+        counts = [count for audit in audits for count in quality.account_of(audit)]
+        counts += [
+            quality.note(each.origin, each.table, "unmatched product", rows) for each, rows in unmatched
+        ]
+        counts += quality.notes_on_persons(connection, holdings)
+        available = find_available(connection, holdings)
+    days = _days_by_table(audits)
+    span = covered_span(sum(days.values(), Counter()))
+    volume = monthly_volume(days, span)
+    tables = {"quality": quality.quality_table([*counts, *quality.notes_on_volume(volume)]), "volume": volume}
+    write_results(Results(tables), out / "results")
+    first, last = span or (None, None)
+    Surveyed(holdings=holdings, available=available, first_date=first, last_date=last).write(out)
+    log.info("Records run from %s to %s", first, last)
+
+
+def first_record_date(survey: Path) -> date:
+    """Stray dates apart."""
+    return _required(Surveyed.read(survey).first_date)
+
+
+def last_record_date(survey: Path) -> date:
+    """Stray dates apart."""
+    return _required(Surveyed.read(survey).last_date)
+
+
+def _required(day: date | None) -> date:
+    if day is None:
+        raise InputError("The extract holds no claim, stay or dispensing of anyone in its persons table.")
+    return day
+
+
+def _gather(study: Study, ingested: dict[str, Path], out: Path) -> Holdings:
+    sources = {source.key: source for source in list_sources(study)}
+    if not set(ingested) <= set(sources):
+        raise InputError("A file left the extract during the run. Run again.")
+    pieces = [
+        Piece.of(part, source.name, source.delivery, ingested[key], out)
+        for key, source in sources.items()
+        if key in ingested
+        for part in read_parts(ingested[key])
+    ]
+    return Holdings(
+        folder=out.resolve(),
+        tables=load_layout(study.extract.layout).tables,
+        pieces=pieces,
+        code_system=study.extract.code_system,
+        icd10_from=study.extract.icd10_from,
+    )
+
+
+def _assemble(connection: duckdb.DuckDBPyConnection, study: Study, holdings: Holdings) -> None:
+    date_segments(connection, holdings)
+    write_bad_rows(connection, holdings)
+    refuse_too_many_bad(holdings, study.extract)
+    supersede(connection, holdings)
+    open_lookups(connection, holdings)
+    link(connection, holdings)
+    write_persons(connection, holdings)
+    write_enrolment(connection, holdings, study.extract.postal_codes)
+
+
+def _days_by_table(audits: list[Audit]) -> dict[str, Counter[date]]:
+    days: dict[str, Counter[date]] = {}
+    for audit in audits:
+        days.setdefault(audit.piece.table, Counter()).update(audit.days)
+    return days

@@ -1,0 +1,106 @@
+"""SQL that turns codes and labels, as written, into the canonical ones.
+
+Codes are tidied by plain functions and never by CASE: DuckDB then works once for each distinct code.
+"""
+
+import re
+from datetime import date
+
+from prevalens.database import literal, one_of
+from prevalens.extract.typed import translated
+from prevalens.files.cells import MISSING
+
+Meanings = dict[str, str | None]
+
+
+def _spellings(**words: str) -> Meanings:
+    return {spelling: meaning for meaning, spellings in words.items() for spelling in spellings.split(", ")}
+
+
+# 1 and 2 are ISO 5218's codes.
+SEXES = _spellings(M="m, male, man, h, homme, masculin, 1", F="f, female, woman, femme, féminin, feminin, 2")
+SETTINGS = _spellings(
+    inpatient="inpatient, in-patient, ip, hospital, hospitalisation, hospitalization, inpatient hospital",
+    emergency="emergency, er, ed, emergency room, emergency department, emergency_room, urgence, urgences",
+    outpatient="outpatient, out-patient, op, outpatient hospital, clinique externe",
+    office="office, clinic, cabinet",
+    community="community, clsc",
+)
+SPECIALTIES = _spellings(
+    psychiatry="psychiatry, psychiatrist, psychiatric, psychiatrie, psychiatre, psych, psy"
+)
+POSITIONS = _spellings(
+    **{"0": "admitting, admission, a", "1": "principal, primary, main, p", "2": "secondary, other, s"}
+)
+
+_NOTHING = "|".join(re.escape(word) for word in MISSING if word)
+# The group keeps the digits of a code that a spreadsheet wrote as 29590.0.
+_NOT_PART_OF_A_CODE = rf"(?i)^\s*(?:{_NOTHING})\s*$|^(\d{{4,}})[.,]0+$|[^a-z0-9]"
+
+# ICD-9 has the causes of injury E000-E030 and E800-E999, with the dot after three digits, and V01-V91.
+# ICD-10 has E00-E90 and V00-V99, with the dot after two.
+_ONLY_ICD9 = r"^\d|^E\d{3}\.|^E9[1-9]\d"
+_EITHER = r"^(E(0[0-2]\d|030|8\d\d|90\d)\d?|V(0[1-9]|[1-8]\d|9[01])\.?\d{0,2})$"
+
+
+def code(column: str, *, is_diagnosis: bool) -> str:
+    """Empty where there is no code. Seven digits or more make a SNOMED code, which is no ICD diagnosis."""
+    pattern = _NOT_PART_OF_A_CODE + (r"|^\s*\d{7,}\s*$" if is_diagnosis else "")
+    return f"upper(regexp_replace({column}, {literal(pattern)}, '\\1', 'g'))"
+
+
+def could_be_either(column: str) -> str:
+    return f"regexp_matches({_dotted(column)}, '{_EITHER}')"
+
+
+def declared_system(meanings: Meanings, default: str | None) -> str:
+    """CMS writes ICD-10 as 0."""
+    word = label("code_system", meanings)
+    return f"""CASE
+        WHEN regexp_matches({word}, '10|^0$') THEN 'icd10' WHEN contains({word}, '9') THEN 'icd9'
+        ELSE {literal(default) if default else "NULL"} END"""
+
+
+def system(column: str, declared: str, icd10_from: date | None) -> str:
+    """As declared, else by shape, else by date."""
+    by_date = f"CASE WHEN date >= '{icd10_from}' THEN 'icd10' ELSE 'icd9' END" if icd10_from else "NULL"
+    return f"""coalesce({declared}, CASE
+        WHEN {could_be_either(column)} THEN {by_date}
+        WHEN regexp_matches({_dotted(column)}, '{_ONLY_ICD9}') THEN 'icd9' ELSE 'icd10' END)"""
+
+
+def _dotted(column: str) -> str:
+    return f"upper(regexp_replace({column}, '[^A-Za-z0-9.]', '', 'g'))"
+
+
+def text(column: str, nothing: tuple[str, ...] = MISSING) -> str:
+    trimmed = f"trim({column}, ' ' || chr(9) || chr(160))"
+    return f"CASE WHEN lower({trimmed}) NOT IN {one_of(nothing)} THEN {trimmed} END"
+
+
+def label(column: str, meanings: Meanings, usual: Meanings | None = None) -> str:
+    """In lower case: the layout's meaning, else the usual one, else the text itself."""
+    usual = usual or {}
+    own = {
+        value.lower(): usual.get(meaning.lower(), meaning.lower())
+        for value, meaning in meanings.items()
+        if meaning
+    }
+    return translated(f"lower({text(column)})", usual | own)
+
+
+def name(column: str, meanings: Meanings, nothing: tuple[str, ...] = MISSING) -> str:
+    """As written, or as the layout translates it."""
+    return translated(f"lower({text(column, nothing)})", meanings, f"nfc_normalize({text(column, nothing)})")
+
+
+def area(meanings: Meanings) -> str:
+    return name("area", meanings, ("", "null", "\\n", "."))
+
+
+def sex(meanings: Meanings) -> str:
+    return f"nullif(regexp_extract(upper({label('sex', meanings, SEXES)}), '^[FM]$'), '')"
+
+
+def position(meanings: Meanings) -> str:
+    return f"TRY_CAST({label('position', meanings, POSITIONS)} AS INTEGER)"

@@ -1,0 +1,84 @@
+"""The slow path: rewrites untidy text as a clean UTF-8 table whose rows carry their line and any fault."""
+
+import csv
+import io
+import itertools
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+
+from prevalens.files.caps import MAX_LINE_BYTES
+from prevalens.files.encodings import decode
+from prevalens.files.headers import Header, first_lines, numbered_rows, overlong
+from prevalens.files.stored import StoredFile
+
+# Past this, an opening quotation mark is taken for a stray one, so that it cannot swallow rows.
+MAX_LINES_IN_A_ROW = 20
+MISSHAPEN = "the row has more or fewer cells than the header"
+
+Lines = Iterator[tuple[int, str]]
+
+
+def repair(file: StoredFile, header: Header, target: Path, max_lines: int | None = None) -> None:
+    """Each row written is: line, fault, then as many cells as the header has."""
+    delimiter, width = header.delimiter, len(header.names)
+    pads = _omits_empty_last_cells(file, header)
+    lines = itertools.islice(_numbered_lines(file), header.line, max_lines and header.line + max_lines)
+    with target.open("w", encoding="utf-8", newline="") as clean:
+        writer = csv.writer(clean, delimiter=delimiter, lineterminator="\n")
+        ahead: deque[tuple[int, str]] = deque()
+        while numbered := (ahead.popleft() if ahead else next(lines, None)):
+            number, line = numbered
+            if '"' not in line and line.count(delimiter) == width - 1:
+                clean.write(f"{number}{delimiter}{delimiter}{line}\n")
+            elif line.strip():
+                cells = _cells(line, ahead, lines, header)
+                fits = (len(cells) >= width or pads) and not any(cell.strip() for cell in cells[width:])
+                writer.writerow([number, "" if fits else MISSHAPEN, *(cells + [""] * width)[:width]])
+
+
+def _numbered_lines(file: StoredFile) -> Lines:
+    number, rest = 1, ""
+    for text in decode(file.blocks(), file.name):
+        *lines, rest = (rest + text.replace("\0", "")).split("\n")
+        if max(map(len, (*lines, rest))) > MAX_LINE_BYTES:
+            longest = max((*lines, rest), key=len)
+            raise overlong(file.name, number + [*lines, rest].index(longest))
+        yield from enumerate(lines, number)
+        number += len(lines)
+    yield number, rest
+
+
+def _cells(line: str, ahead: deque[tuple[int, str]], lines: Lines, header: Header) -> list[str]:
+    """Takes further lines too, if they close a quotation and complete the row."""
+    cells = _split(line, header)
+    if not cells[-1].endswith("\n"):
+        return cells
+    ahead.extend(itertools.islice(lines, MAX_LINES_IN_A_ROW - len(ahead)))
+    reader = csv.reader(
+        (text + "\n" for text in (line, *(text for _, text in ahead))),
+        delimiter=header.delimiter,
+        strict=True,
+    )
+    try:
+        joined = next(reader)
+    except csv.Error:
+        joined = []
+    if len(joined) != len(header.names):
+        return line.split(header.delimiter)
+    for _ in range(reader.line_num - 1):
+        ahead.popleft()
+    return joined
+
+
+def _split(line: str, header: Header) -> list[str]:
+    """The last cell ends with a line break if its quotation is still open."""
+    return next(csv.reader([line + "\n"], delimiter=header.delimiter, skipinitialspace=True))
+
+
+def _omits_empty_last_cells(file: StoredFile, header: Header) -> bool:
+    """Some programs do. In any other file a short row has lost a cell, and there is no telling which."""
+    rows = numbered_rows(io.StringIO(first_lines(file)), header.delimiter, file.name)
+    body = [row for line, _, row in itertools.islice(rows, 2_000) if line > header.line and len(row) > 1]
+    short = sum(len(row) < len(header.names) for row in body)
+    return short >= max(2, len(body) / 20) and all(row[-1] for row in body)
