@@ -4,7 +4,8 @@ import duckdb
 
 from prevalens.database import filled_cells, literal, write_parquet
 from prevalens.extract import records
-from prevalens.extract.fields import DETAILS, ENCOUNTERS
+from prevalens.extract.binding import field_of
+from prevalens.extract.fields import DETAILS, ENCOUNTERS, REPEATED
 from prevalens.extract.ingested import Problem
 from prevalens.extract.lookups import CONCEPT
 from prevalens.extract.pieces import Holdings, Piece, alike, stacked
@@ -12,6 +13,16 @@ from prevalens.extract.typed import UNDATED
 
 ORPHANED = "no date, and no claim or stay of that id"
 Connection = duckdb.DuckDBPyConnection
+
+# The concept's own code is the surer one. A source value from another vocabulary only looks like ICD.
+_DIAGNOSIS = """
+    CASE WHEN regexp_matches(vocabulary, '^(ICD|CIM)(9|10)') THEN concepts.code
+        WHEN concepts.code = trim({written}) THEN NULL ELSE {written} END AS diagnosis_1,
+    CASE WHEN regexp_matches(vocabulary, '^(ICD|CIM)(9|10)') THEN vocabulary ELSE code_system END AS code_system,
+    position, NULL::DOUBLE AS quantity"""
+_PROCEDURE = """
+    CASE WHEN vocabulary NOT IN ('SNOMED', 'None') THEN concepts.code ELSE {written} END AS procedure_1,
+    NULL::VARCHAR AS code_system, NULL::VARCHAR AS position, quantity"""
 
 
 def date_segments(connection: Connection, holdings: Holdings) -> None:
@@ -92,20 +103,13 @@ def _encounters(holdings: Holdings) -> str:
 
 def _with_encounter(holdings: Holdings, piece: Piece) -> str:
     """A code of a stay is dated by the admission; any other keeps its own date if it has one."""
-    field = "diagnosis" if holdings.tables[piece.table].kind == "diagnoses" else "procedure"
-    written = f"piece.{field}_1" if f"{field}_1" in piece.columns else "NULL"
-    is_icd = "regexp_matches(vocabulary, '^(ICD|CIM)(9|10)')"
-    codes = f"coalesce(CASE WHEN vocabulary NOT IN ('SNOMED', 'None') THEN concepts.code END, {written}) AS procedure_1, quantity"
-    if field == "diagnosis":
-        codes = f"""
-            CASE WHEN {is_icd} THEN concepts.code
-                WHEN concepts.code = trim({written}) THEN NULL ELSE {written} END AS diagnosis_1,
-            CASE WHEN {is_icd} THEN vocabulary ELSE piece.code_system END AS code_system, position"""
-    others = [name for name in piece.columns if name.startswith(f"{field}_") and name != f"{field}_1"]
+    codes = _DIAGNOSIS if holdings.tables[piece.table].kind == "diagnoses" else _PROCEDURE
+    first, *others = [name for name in piece.columns if field_of(name) in REPEATED] or ["NULL::VARCHAR"]
     return f"""
         SELECT *, CASE WHEN date IS NULL THEN {literal(ORPHANED)} END AS problem FROM (
-            SELECT person_id, bucket, claim_id, {", ".join([codes, *others])},
-                CASE WHEN source = 'stays' THEN encounters.date ELSE coalesce(piece.date, encounters.date) END AS date,
+            SELECT person_id, bucket, claim_id, {", ".join([codes.format(written=first), *others])},
+                CASE WHEN source = 'stays' THEN encounters.date
+                    ELSE coalesce(piece.date, encounters.date) END AS date,
                 end_date, coalesce(source, 'claims') AS source, setting,
                 coalesce(providers.specialty, encounters.specialty) AS specialty
             FROM {holdings.good_rows(piece)} AS piece

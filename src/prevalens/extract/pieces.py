@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from prevalens.database import identifier, literal, read_parquet
 from prevalens.extract.binding import field_of
-from prevalens.extract.fields import DATES, DETAILS, FLAGS, KINDS, NUMBERS, REPEATED, WHOLE_NUMBERS, Kind
+from prevalens.extract.fields import DATES, FLAGS, KINDS, NUMBERS, REPEATED, WHOLE_NUMBERS, Kind
 from prevalens.extract.ingested import Part, Problem
 from prevalens.extract.layout import Table
 
@@ -73,8 +73,7 @@ class Holdings(BaseModel):
     def good_rows(self, *pieces: Piece, where: str = "true") -> str:
         """From pieces that are `alike`. Every field of the table is there, if only as null."""
         first = pieces[0]
-        kind = self.tables[first.table].kind
-        fields = {*KINDS[kind].all, *(KINDS["claims"].all if kind in DETAILS else ())} - REPEATED
+        fields = set(KINDS[self.tables[first.table].kind].all) - REPEATED
         absent = sorted({*fields, *self.columns(first.table)} - set(first.columns))
         nulls = "".join(f", NULL::{_type_of(name)} AS {identifier(name)}" for name in absent)
         conditions = [where]
