@@ -1,4 +1,4 @@
-"""Results with every table in them, made up in milliseconds: the numbers are plausible, and fitted to nothing."""
+"""Results with every table, made up in milliseconds: the numbers are plausible, and fitted to nothing."""
 
 import json
 from datetime import date

@@ -32,7 +32,7 @@ _THEME = {
     | {"labelPadding": 6, "aria": False},
     "legend": _LABELS | {"orient": "bottom", "titleFontWeight": "normal", "labelLimit": 300, "aria": False},
 }
-# Not allowed in XML, though they may be in an area's name.
+# An area's name may hold one of these. XML does not allow them, and vl-convert aborts the process.
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _DESCRIBED = re.compile(
     r'<(path|line) aria-label="([^"]*)" role="[^"]*" aria-roledescription="[^"]*"([^>]*)/>'
@@ -61,13 +61,22 @@ def mark(
     if tip:
         layer["encoding"] = encoding | {"description": {"field": tip}}
     if where:
-        layer["transform"] = [{"filter": {"field": where, "valid": True}}]
+        layer["transform"] = [{"filter": f"isValid(datum.{where})"}]
     return layer
 
 
+def _printable(part: Any) -> Any:
+    if isinstance(part, dict):
+        return {key: _printable(value) for key, value in part.items()}
+    if isinstance(part, list):
+        return [_printable(value) for value in part]
+    return _CONTROL.sub(" ", part) if isinstance(part, str) else part
+
+
 def draw(figure: Figure) -> str:
-    svg = vl_convert.vegalite_to_svg(figure.spec | {"config": _THEME, "padding": 4}, allowed_base_urls=[])
-    svg = _DESCRIBED.sub(r"<\1\3><title>\2</title></\1>", _CONTROL.sub("", svg))
+    spec = _printable(figure.spec) | {"config": _THEME, "padding": 4}
+    svg = vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
+    svg = _DESCRIBED.sub(r"<\1\3><title>\2</title></\1>", svg)
 
     def tidy(tag: re.Match[str]) -> str:
         # Several charts share one page, and each numbers its gradients and clips from nought.

@@ -10,7 +10,7 @@ from prevalens.report.shared import Row
 from prevalens.report.wording import Format, estimate, percent, ratio
 
 LINE_HEIGHT = 20
-LABEL_WIDTH, TEXT_WIDTH = 190, 260
+LABEL_WIDTH, TEXT_WIDTH, LETTER_WIDTH = 200, 280, 6
 FLAGGED_KEY = "Hollow grey points are flagged and should not be used."
 
 
@@ -131,7 +131,9 @@ def forest(
     y = {
         "y": {"field": "line", "type": "ordinal", "axis": None, "scale": {"domain": list(range(len(lines)))}}
     }
-    width = FULL_WIDTH - LABEL_WIDTH - TEXT_WIDTH
+    left = min(LABEL_WIDTH, 30 + LETTER_WIDTH * max(len(point.get("label", "")) for point in points))
+    right = min(TEXT_WIDTH, 20 + LETTER_WIDTH * max(len(point.get("text", "")) for point in points))
+    width = FULL_WIDTH - left - right
     indent = 10 if any(line.estimate is None for line in lines) else 0
 
     def text(field: str, at: int, **style: Any) -> Spec:
@@ -146,8 +148,8 @@ def forest(
             *_reference("x", x, reference, MUTED),
             *_reference("x", x, truth, VERMILION),
             *_marks("x", x, y, 45),
-            text("heading", -LABEL_WIDTH, fontWeight="bold", limit=LABEL_WIDTH + width),
-            text("label", indent - LABEL_WIDTH, limit=LABEL_WIDTH - indent - 8),
+            text("heading", -left, fontWeight="bold", limit=left + width),
+            text("label", indent - left, limit=left - indent - 4),
             text("text", width + 14, limit=TEXT_WIDTH),
         ],
     }
@@ -156,7 +158,8 @@ def forest(
 def _ratio_ticks(lowest: float, highest: float) -> list[float]:
     spread = highest / lowest
     leading = (1,) if spread > 300 else (1, 2, 5) if spread > 8 else (1, 1.5, 2, 3, 5, 7)
-    return [digit * 10.0**power for power in range(-9, 10) for digit in leading]
+    ticks = (digit * 10.0**power for power in range(-9, 10) for digit in leading)
+    return [tick for tick in ticks if lowest <= tick <= highest]
 
 
 def caterpillar(

@@ -16,7 +16,7 @@ METHODS = {
     "latent_class_ml": "Latent class, max. likelihood",
     "latent_class": "Latent class, Bayesian",
     "hierarchical": "Hierarchical",
-    "calibrated": "Calibrated on charts",
+    "calibrated": "Calibrated",
     "prior": "Prior",
     "validation": "Known cases and controls",
     "selection": "Selection model",

@@ -6,7 +6,17 @@ import polars as pl
 
 from prevalens.report.page import Answer, Block, Caution
 from prevalens.report.shared import Row, Shared, is_usable
-from prevalens.report.wording import about, listed, method_name, percent, plural, span, whole_percent, words
+from prevalens.report.wording import (
+    about,
+    estimate,
+    listed,
+    method_name,
+    percent,
+    plural,
+    span,
+    whole_percent,
+    words,
+)
 
 TITLES = {
     "underdiagnosis": "The effect of an underdiagnosed condition",
@@ -14,7 +24,7 @@ TITLES = {
     "trend": "Bounds on prevalence and its trend",
 }
 BASES = {
-    "charts": "It is calibrated on reviewed charts, and does not assume that the clues are independent.",
+    "charts": "It rests on reviewed charts, and does not assume that the clues are independent.",
     "stated_accuracy": "It is only as good as the sensitivity and specificity that it was given.",
 }
 
@@ -68,7 +78,7 @@ def _estimate(shared: Shared, headline: Row) -> Iterator[Block]:
             if missed["lower"] < missed["upper"]
             else "as stated"
         )
-        figures.append(("Cases that the record misses", whole_percent(missed["median"]), beneath))
+        figures.append(("Cases not on record", whole_percent(missed["median"]), beneath))
     yield Answer(sentence, figures + _truth(shared))
     yield " ".join([*_errors(shared, headline, accuracy), _basis(headline)])
 
@@ -91,7 +101,7 @@ def _basis(headline: Row) -> str:
 
 def _no_estimate(shared: Shared, headline: Row | None) -> Answer:
     figures = _recorded(shared)
-    if headline and headline.get("range_lower") is not None:
+    if headline and headline.get("range_lower") is not None and headline["status"] == "contradicted":
         reach = span({"lower": headline["range_lower"], "upper": headline["range_upper"]})
         sentence = (
             f"These data support no single figure. The prevalence of {shared.condition} could lie anywhere"
@@ -134,6 +144,11 @@ def _about_the_model(shared: Shared) -> Iterator[str]:
     if headline is None:
         yield from shared.table("prevalence", area=None)["note"].drop_nulls()
         return
+    if headline["median"] is not None and not is_usable(headline):
+        yield (
+            f"The best method at hand, “{method_name(headline['method'])}”, is flagged as"
+            f" {estimate(headline)}. Do not quote it as the answer."
+        )
     if headline["note"]:
         yield headline["note"]
     if is_usable(headline) and headline.get("range_lower") is not None:

@@ -152,7 +152,7 @@ def _maps(shared: Shared, series: Series) -> Iterator[Block]:
     yield Figure("map-uncertainty", "Width of the 95% interval: darker is less certain.", spec, half=True)
     if series.region is not None:
         sides = {row["area"]: (_against_region(row, series.region), estimate(row)) for row in mapped}
-        colours = categories({"Lower": BLUE, "Not clearly different": "#f3efe4", "Higher": ORANGE})
+        colours = categories({"Lower": BLUE, "Not clearly different": "#ebe4d0", "Higher": ORANGE})
         spec = canvas.shaded("Against the region", blank | sides, colours)
         yield Figure(
             "map-against-region", "Whether the 95% interval leaves out the region's figure.", spec, half=True

@@ -72,12 +72,12 @@ def methods(shared: Shared) -> Iterator[Block]:
 def _population(shared: Shared) -> Iterator[str]:
     period, population = shared.manifest.get("period"), shared.manifest.get("study", {}).get("population")
     if period and population:
+        persons = (f"{shared.persons:,} " if shared.persons else "") + ("simulated " if shared.truth else "")
         yield (
-            "We studied"
-            f" {f'{shared.persons:,} ' if shared.persons else ''}{'simulated ' if shared.truth else ''}persons"
-            f" aged {population['min_age']} to {population['max_age']} on {period['end']} who were enrolled"
-            f" and alive on at least {population['min_enrolled_days']:,} of the days from {period['start']}"
-            f" to {period['end']}. Each was placed in the area lived in for most of those days."
+            f"We studied {persons}persons aged {population['min_age']} to {population['max_age']} on"
+            f" {period['end']} who were enrolled and alive on at least {population['min_enrolled_days']:,} of"
+            f" the days from {period['start']} to {period['end']}. Each was placed in the area lived in for"
+            " most of those days."
         )
     if clues := shared.definitions.get("clues"):
         yield f"The clues to {shared.condition} were defined as follows."

@@ -25,6 +25,11 @@ FINE_STEP_PERSONS = 3
 METHOD, IN_REGION, PERSONS = pl.col("method"), pl.col("area").is_null(), pl.col("persons")
 
 
+def _can_blur(standing: Standing) -> pl.Expr:
+    """Whether there are enough persons, and hidden cells, for a rounded estimate to settle none."""
+    return pl.col("persons_shown") & (pl.col("unknowns") > 0) & (pl.col("with_a_clue") > standing.limit)
+
+
 def _persons_in_step(standing: Standing, counts_shown: pl.Expr) -> pl.Expr:
     """0 where nothing need be rounded."""
     multiple = standing.disclosure.multiple
@@ -43,12 +48,7 @@ def _prevalence(
     """`exact` marks the estimates from which the counts follow outright."""
     table = standing.beside(table, "clues")
     cases = pl.col("median") * PERSONS
-    blurs = (
-        ~exact
-        & pl.col("persons_shown")
-        & (pl.col("unknowns") > 0)
-        & (pl.min_horizontal("with_a_clue", cases, PERSONS - cases) > standing.limit)
-    )
+    blurs = ~exact & _can_blur(standing) & (pl.min_horizontal(cases, PERSONS - cases) > standing.limit)
     table = hide_estimates(table, ~(counts_shown | blurs))
     step = step_worth(_persons_in_step(standing, counts_shown), PERSONS)
     return round_to_step(keep_digits(table, PREVALENCES, 5), PREVALENCES, step)
@@ -99,7 +99,7 @@ def accuracy(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     table = standing.beside(join(table, estimate, ["method"]), "clues")
     counts_shown = pl.when(METHOD.is_in(ONE_CLUE)).then("margin_shown").otherwise("whole")
     of_population = ~METHOD.is_in(["prior", "validation"]) | pl.col("measure").is_in(["ppv", "npv"])
-    blurs = IN_REGION & ~METHOD.is_in([*ONE_CLUE, "latent_class_ml"]) & (pl.col("unknowns") > 0)
+    blurs = IN_REGION & ~METHOD.is_in([*ONE_CLUE, "latent_class_ml"]) & _can_blur(standing)
     table = hide_estimates(table, of_population & ~(counts_shown | blurs))
     among_cases = pl.col("measure").is_in(["sensitivity", "ppv"])
     denominator = pl.when(among_cases).then(PERSONS * pl.col("prevalence").fill_null(0)).otherwise(PERSONS)
@@ -142,7 +142,7 @@ def model_fit(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
 
 def dependence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     table = standing.beside(table, "clues")
-    blurs = IN_REGION & (METHOD != "latent_class_ml") & (pl.col("unknowns") >= SEVERAL_UNKNOWNS)
+    blurs = IN_REGION & (METHOD != "latent_class_ml") & _can_blur(standing)
     return keep_digits(hide_estimates(table, ~(pl.col("whole") | blurs)), ESTIMATE, 2)
 
 

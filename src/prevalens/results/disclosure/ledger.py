@@ -64,12 +64,13 @@ class Ledger:
     def __init__(self, limit: int) -> None:
         self.limit = limit
         self._entries: list[Entry] = []
+        self._offered: list[Entry] = []
         self._named: list[Entry] = []
 
     def branch(self) -> "Ledger":
-        """For counts that are related to those so far, but not to the ones offered later."""
+        """For another analysis, whose groups may lie inside those offered so far, but not later ones."""
         branch = Ledger(self.limit)
-        branch._entries = list(self._entries)
+        branch._entries = list(self._offered)
         return branch
 
     def record(self, counts: Counts, shown: Mask, *, named: bool = False) -> None:
@@ -88,6 +89,7 @@ class Ledger:
         twin = next((entry for entry in self._entries if np.array_equal(entry.counts[:-1], counts)), None)
         shown = twin.shown if twin else self._choose(with_total(counts), only, named, fewest)
         self.record(counts, shown, named=named)
+        self._offered.append(self._entries[-1])
         return shown
 
     def _choose(self, counts: Counts, only: Mask | None, named: bool, fewest: int) -> Mask:

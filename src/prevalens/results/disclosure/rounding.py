@@ -6,7 +6,13 @@ import polars as pl
 
 from prevalens.results.schemas import SCHEMAS
 
-_KEYS = {name for schema in SCHEMAS.values() for name in schema.key}
+# λ and the assumed correlations are numbers, but they label a row.
+_KEYS = {
+    column.name
+    for schema in SCHEMAS.values()
+    for column in schema.columns
+    if column.name in schema.key and column.dtype == pl.Float64
+}
 HIDDEN, ROUNDED = "hidden", "rounded"
 SUPPRESSED = "suppressed"
 """The status of an estimate that is hidden."""

@@ -72,10 +72,10 @@ def assess(results: Results, disclosure: Disclosure) -> Standing:
     standing = Standing(disclosure, results.tables)
     offers: dict[str, Callable[[_Grid], None]] = {
         "clues": lambda grid: _offer_patterns(grid, standing, "clues", leading_clue(results)),
+        "trend_counts": lambda grid: _offer_trend(grid, standing),
         "algorithms": lambda grid: _offer_algorithms(grid, standing),
         "exposure_counts": lambda grid: _offer_patterns(grid, standing, "exposure_counts", "recorded"),
         "screening_counts": lambda grid: _offer_screening(grid, standing),
-        "trend_counts": lambda grid: _offer_trend(grid, standing),
     }
     present = [name for name in offers if name in results.tables and results[name].height]
     areas = sorted({area for name in present for area in results[name]["area"].drop_nulls().unique()})
@@ -112,7 +112,7 @@ def _offer_patterns(grid: _Grid, standing: Standing, name: str, leading: str | N
         [[NOT_OBSERVED if v is None else v for v in key] for key in by_pattern], dtype=np.int64
     )
     lead = clues.index(leading) if leading in clues else 0
-    shown = show_table(grid.ledger, cells, patterns, lead)
+    shown = show_table(grid.ledger if name == "clues" else grid.ledger.branch(), cells, patterns, lead)
     standing.shown[name] = pl.concat(
         grid.frame(shown_n=shown.cells[:, index]).with_columns(
             pl.lit(value, pl.Boolean).alias(clue) for clue, value in zip(clues, pattern, strict=True)
