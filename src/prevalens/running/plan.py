@@ -6,16 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from prevalens.extract.sources import list_sources
 from prevalens.running.atomic import read_json, write_json
-from prevalens.running.digests import side_files, step_digests
-from prevalens.running.fingerprints import Fingerprint, digest, fingerprint_all
+from prevalens.running.fingerprints import Fingerprint
 from prevalens.study import Study, parse_study
 
 RECEIPT = "job.json"
-MB_PER_SHARD = 8000
-TYPICAL_COMPRESSION = 5
-PACKED = {".gz", ".zip", ".parquet"}
 
 
 @dataclass(frozen=True)
@@ -87,24 +82,6 @@ class Plan:
 
     def save(self, file: Path) -> None:
         write_json(file, asdict(self))
-
-
-def make_plan(run_id: str, study_file: Path, content: dict[str, Any]) -> Plan:
-    study = parse_study(content, study_file)
-    found = list_sources(study)
-    inputs = [*(source.path for source in found), *side_files(study)]
-    fingerprints = fingerprint_all(inputs, study.folders.work / "checksums.json")
-    sources = {}
-    for source in found:
-        fingerprint = fingerprints[str(source.path)]
-        unpacked = fingerprint.size * (TYPICAL_COMPRESSION if source.path.suffix.lower() in PACKED else 1)
-        sources[digest(source.key, fingerprint.sha256)] = PlannedSource(
-            source.key, str(source.path), unpacked / 1e6
-        )
-    megabytes = sum(source.megabytes for source in sources.values())
-    shards = study.compute.shards or max(1, math.ceil(megabytes / MB_PER_SHARD))
-    digests = step_digests(study, fingerprints, sorted(sources), shards)
-    return Plan(run_id, str(study_file), content, sources, fingerprints, shards, digests)
 
 
 def load_plan(file: Path) -> Plan:

@@ -19,7 +19,8 @@ from prevalens.running.failures import disk_full, is_disk_full
 from prevalens.running.fingerprints import digest
 from prevalens.running.folders import check_folders, make_folders
 from prevalens.running.lock import Lock
-from prevalens.running.plan import Plan, make_plan
+from prevalens.running.plan import Plan
+from prevalens.running.planning import make_plan
 from prevalens.running.preflight import check_inputs
 from prevalens.study import Study, load_operations, parse_study
 from prevalens.yaml_file import read_yaml

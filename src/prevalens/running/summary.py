@@ -24,7 +24,7 @@ def print_estimates(results: Results) -> None:
     console = Console(highlight=False)
     console.print("", table, "")
     for row in region.filter(pl.col("headline") & pl.col("note").is_not_null()).iter_rows(named=True):
-        console.print(Text(f"{row['method']}: {row['note']}"), "")
+        console.print(Text(f"{row['method']}: {row['note']}"), end="\n\n")
 
 
 def print_attempts(attempts: list[Attempt]) -> None:

@@ -1,23 +1,53 @@
-"""Names each step by a digest of all that it depends on.
+"""Makes a run's plan, naming each step by a digest of all that it depends on.
 
 A step's folder carries that name, so a stale step cannot be mistaken for a fresh one, and a fresh one is
 never repeated.
 """
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from prevalens.cases.condition import condition_files
-from prevalens.extract.sources import layout_files, product_files
-from prevalens.running.fingerprints import Fingerprint, code_digest, digest, files_named_in, resources_digest
-from prevalens.study import Study
+from prevalens.extract.sources import layout_files, list_sources, product_files
+from prevalens.running.fingerprints import (
+    Fingerprint,
+    code_digest,
+    digest,
+    files_named_in,
+    fingerprint_all,
+    resources_digest,
+)
+from prevalens.running.plan import Plan, PlannedSource
+from prevalens.study import Study, parse_study
 
 # Applied across files by the survey, so a new delivery does not have the earlier ones read again.
 SURVEY_SETTINGS = {"path", "layout", "deliveries", "max_bad_share", "max_bad_rows"}
+MB_PER_SHARD = 8000
+TYPICAL_COMPRESSION = 5
+PACKED = {".gz", ".zip", ".parquet"}
 
 
-def side_files(study: Study) -> list[Path]:
+def make_plan(run_id: str, study_file: Path, content: dict[str, Any]) -> Plan:
+    study = parse_study(content, study_file)
+    found = list_sources(study)
+    inputs = [*(source.path for source in found), *_side_files(study)]
+    fingerprints = fingerprint_all(inputs, study.folders.work / "checksums.json")
+    sources = {}
+    for source in found:
+        fingerprint = fingerprints[str(source.path)]
+        unpacked = fingerprint.size * (TYPICAL_COMPRESSION if source.path.suffix.lower() in PACKED else 1)
+        sources[digest(source.key, fingerprint.sha256)] = PlannedSource(
+            source.key, str(source.path), unpacked / 1e6
+        )
+    megabytes = sum(source.megabytes for source in sources.values())
+    shards = study.compute.shards or max(1, math.ceil(megabytes / MB_PER_SHARD))
+    digests = _step_digests(study, fingerprints, sorted(sources), shards)
+    return Plan(run_id, str(study_file), content, sources, fingerprints, shards, digests)
+
+
+def _side_files(study: Study) -> list[Path]:
     """Every input but the extract's own files."""
     sections = {name: section for name, section in study if name not in {"extract", "folders"}}
     reading = {name: setting for name, setting in study.extract if name != "path"}
@@ -25,7 +55,7 @@ def side_files(study: Study) -> list[Path]:
     return [*named, *layout_files(study), *product_files(study), *condition_files(study)]
 
 
-def step_digests(
+def _step_digests(
     study: Study, fingerprints: Mapping[str, Fingerprint], source_parts: list[str], shards: int
 ) -> dict[str, str]:
     def contents(files: Any) -> list[str]:
