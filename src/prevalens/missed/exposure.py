@@ -12,7 +12,8 @@ from prevalens.estimation.rows import posterior_dataset, summarise
 from prevalens.inference.arrays import Floats, seed_for
 from prevalens.limits import usable_cores
 from prevalens.missed.cohort import Cohort, label, read_cohort
-from prevalens.missed.exposure_areas import fit_areas, fit_pooled
+from prevalens.missed.exposure_areas import fit_areas
+from prevalens.missed.exposure_pooled import pooled_rows
 from prevalens.missed.exposure_setup import (
     INTERCEPT_MEAN,
     MEASURES,
@@ -24,7 +25,7 @@ from prevalens.missed.exposure_setup import (
 )
 from prevalens.missed.regression import WEAK, Regression, odds_ratio, wald
 from prevalens.missed.rows import Row, Verdict, as_tables, worst
-from prevalens.missed.sampling import convergence_of, sample_region
+from prevalens.missed.sampling import convergence_of, sample
 from prevalens.missed.scenarios import Scenario, stated_scenarios, wants_study
 from prevalens.models import exposure as model
 from prevalens.results.store import Results, combine
@@ -84,8 +85,12 @@ def fit_exposure(
     ]
     if scenarios:
         parts.append(_fit_region(cohort, classical, scenarios, seed, threads))
-    if settings.pooled and len(cohort.areas) > 1:
-        parts.append(fit_pooled(cohort, settings, scenarios, seed, threads))
+    if scenarios and settings.pooled and len(cohort.areas) > 1:
+        parts.append(
+            Results(
+                as_tables({"pooled_associations": pooled_rows(cohort, settings, scenarios, seed, threads)})
+            )
+        )
     return combine([*parts, described])
 
 
@@ -94,7 +99,7 @@ def _fit_region(
 ) -> Results:
     patterns, problems, starts = pose_region(classical, scenarios)
     seeds = [seed_for(seed, "underdiagnosis", scenario.name) for scenario in scenarios]
-    posterior = sample_region(model.log_density, problems, patterns, starts, seeds, threads)
+    posterior = sample(model.log_density, problems, patterns, starts, seeds, threads)
     rows: dict[str, list[Row]] = defaultdict(list)
     kept: dict[str, list[Floats]] = defaultdict(list)
     for place, (scenario, problem) in enumerate(zip(scenarios, problems, strict=True)):

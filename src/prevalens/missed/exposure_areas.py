@@ -1,4 +1,4 @@
-"""The effect of an underdiagnosed condition in each area: alone, and pooled.
+"""The effect of an underdiagnosed condition in each area alone.
 
 Few areas could estimate ten covariates, so each takes them as one score, the region's linear predictor.
 """
@@ -9,9 +9,7 @@ from itertools import product
 from typing import Self
 
 import numpy as np
-import polars as pl
 
-from prevalens.inference import nuts
 from prevalens.inference.arrays import Floats, seed_for
 from prevalens.missed.cohort import Cohort, counts_by_area
 from prevalens.missed.exposure_setup import (
@@ -25,11 +23,10 @@ from prevalens.missed.exposure_setup import (
     two_by_two,
 )
 from prevalens.missed.regression import SCORE_SLOPE_VARIANCE, SEPARATION, WEAK, odds_ratio, wald
-from prevalens.missed.rows import Row, Verdict, as_tables, convergence, interval, worst
-from prevalens.missed.sampling import AREAS_AT_ONCE, convergence_of, sample_areas
+from prevalens.missed.rows import Row, Verdict, as_tables, interval, worst
+from prevalens.missed.sampling import AREAS_AT_ONCE, convergence_of, sample
 from prevalens.missed.scenarios import Scenario
 from prevalens.models import exposure as model
-from prevalens.models import pooled_exposure
 from prevalens.models.logistic import Logistic, fit_logistic
 from prevalens.results.store import Results
 from prevalens.study.missed import ExposureModel
@@ -117,7 +114,7 @@ def _fit_alone(
     problems = [scored.pose(scored.n[area], scenario.in_area(area, share)) for scenario, area in fits]
     seeds = [seed_for(seed, "underdiagnosis", scenario.name, area) for scenario, area in fits]
     starts = [scored.start(problem) for problem in problems]
-    posterior = sample_areas(model.log_density, problems, scored.patterns, starts, seeds, threads)
+    posterior = sample(model.log_density, problems, scored.patterns, starts, seeds, threads, areas=True)
     for place, ((scenario, area), problem) in enumerate(zip(fits, problems, strict=True)):
         draws = model.unpack(posterior.draws[place], problem, scored.patterns, np)
         diagnostics, converged = convergence_of(posterior, place)
@@ -129,41 +126,3 @@ def _fit_alone(
             labels | effect | worst(own, verdict)._asdict(),
             [labels | row | verdict._asdict() for row in cases],
         )
-
-
-def fit_pooled(
-    cohort: Cohort, settings: ExposureModel, scenarios: Sequence[Scenario], seed: int, threads: int
-) -> Results:
-    scored = Scored.of(cohort, settings)
-    rows: list[Row] = []
-    for scenario in scenarios:
-        if not scored.verdict.ok:
-            rows.append({"scenario": scenario.name, "measure": "odds_ratio", **scored.verdict._asdict()})
-            continue
-        posterior = sample_pooled(scored, scenario, seed_for(seed, "pooled exposure", scenario.name), threads)
-        diagnostics, converged = convergence(posterior.worst_rhat, posterior.least_ess, posterior.divergences)
-        verdict = worst(converged, scenario.against(*cohort.on_record))
-        labels = {"scenario": scenario.name, "measure": "odds_ratio", **diagnostics, **verdict._asdict()}
-        rows.append(labels | odds_ratio(interval(posterior.draws["shared"][..., model.EFFECT])))
-        rows.append(labels | interval(posterior.draws["spread"]) | {"measure": "spread"})
-        for area, effect in zip(scored.n, np.moveaxis(posterior.draws["effect"], -1, 0), strict=True):
-            rows.append(labels | odds_ratio(interval(effect)) | {"area": area})
-    return Results(as_tables({"pooled_associations": rows}))
-
-
-def sample_pooled(scored: Scored, scenario: Scenario, seed: int, threads: int) -> nuts.Posterior:
-    n = np.array(list(scored.n.values()))
-    region = scored.pose(n.sum(axis=0), scenario)
-    # One more person on record, and as many off it as the region has for each, steady a small area's odds.
-    odds = region.recorded_share / (1 - region.recorded_share)
-    relative_odds = (n @ scored.patterns.recorded + 1) / (n @ ~scored.patterns.recorded * odds + 1)
-    fits = [scored.classical(counts, WEAK) for counts in n]
-    estimates, errors = np.array([fit.estimate for fit in fits]), np.array([fit.error for fit in fits])
-    deviation = pooled_exposure.Guess(
-        estimates[:, 0] - scored.classical(region.n, WEAK).estimate[0], errors[:, 0]
-    )
-    intercept = pooled_exposure.Guess(estimates[:, 1], errors[:, 1])
-    areas = pooled_exposure.Areas(region, scored.patterns, n, relative_odds, intercept, deviation)
-    start = {"shared": np.delete(scored.start(region), model.EFFECT + 1), "spread": np.log(0.2)}
-    local = "intercepts", "deviations"
-    return nuts.sample(pooled_exposure.model, areas, seed=seed, start=start, local=local, threads=threads)

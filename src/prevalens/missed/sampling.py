@@ -1,4 +1,4 @@
-"""How these analyses call the batched sampler."""
+"""How these analyses call the batched sampler. A problem is a named tuple whose `n` counts each pattern."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,41 +12,30 @@ from prevalens.inference.kernel import LogDensity
 from prevalens.missed.rows import Row, Verdict, convergence
 
 AREAS_AT_ONCE = 256
-"""Keeps the draws in memory to a few hundred megabytes."""
+"""Keeps the draws in memory to a few tens of megabytes."""
+FEW_PATTERNS = 256
 
 
-def sample_region(
+def sample(
     log_density: LogDensity,
     problems: Sequence[Any],
     patterns: Any,
     starts: Sequence[Floats],
     seeds: Sequence[int],
     threads: int,
+    *,
+    areas: bool = False,
 ) -> batched.Posterior:
-    """A few problems, perhaps of many rows. Where rows are few, more draws cost next to nothing."""
-    draws = 2000 if len(patterns.x) <= 500 else 500
-    return batched.sample(
-        log_density,
-        stack(problems),
-        np.array(starts),
-        seeds,
-        shared=patterns,
-        draws=draws,
-        width=1,
-        threads=threads,
+    """Areas are many small problems. The region's are few, and get more draws where those cost little."""
+    rows = len(patterns.x)
+    spare = _rounded_up(rows) - rows
+    patterns = jax.tree.map(
+        lambda column: np.concatenate([column, column[:1].repeat(spare, axis=0)]), patterns
     )
-
-
-def sample_areas(
-    log_density: LogDensity,
-    problems: Sequence[Any],
-    patterns: Any,
-    starts: Sequence[Floats],
-    seeds: Sequence[int],
-    threads: int,
-) -> batched.Posterior:
+    data = stack([problem._replace(n=np.pad(problem.n, (0, spare))) for problem in problems])
+    effort = {} if areas else {"width": 1, "draws": 2000 if rows <= FEW_PATTERNS else 500}
     return batched.sample(
-        log_density, stack(problems), np.array(starts), seeds, shared=patterns, threads=threads
+        log_density, data, np.array(starts), seeds, shared=patterns, threads=threads, **effort
     )
 
 
@@ -56,3 +45,9 @@ def stack(problems: Sequence[Any]) -> Any:
 
 def convergence_of(posterior: batched.Posterior, problem: int) -> tuple[Row, Verdict]:
     return convergence(float(posterior.rhat[problem]), float(posterior.ess[problem].min()))
+
+
+def _rounded_up(rows: int) -> int:
+    """To one of a few sizes, so that a rerun on slightly different data finds its code compiled."""
+    step = max(16, 1 << max(rows.bit_length() - 4, 0))
+    return -(-rows // step) * step

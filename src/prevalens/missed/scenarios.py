@@ -55,8 +55,8 @@ class Scenario:
             return self.verdict
         return Verdict(
             "contradicted",
-            f"Far {'more' if as_many < as_few else 'fewer'} persons are on record than this scenario's priors "
-            "allow. Give priors of your own or, in a study, use the scenario `study`.",
+            f"Far {'more' if as_many < as_few else 'fewer'} persons are on record than this scenario's "
+            "priors allow. Give priors of your own or, in a study, use the scenario `study`.",
         )
 
 

@@ -12,7 +12,7 @@ from prevalens.inference.arrays import Floats, seed_for
 from prevalens.limits import usable_cores
 from prevalens.missed.cohort import TERM, Cohort, label, read_cohort
 from prevalens.missed.rows import Row, Verdict, as_tables, interval, worst
-from prevalens.missed.sampling import convergence_of, sample_region
+from prevalens.missed.sampling import convergence_of, sample
 from prevalens.missed.screening_areas import area_prevalence, obstacle, patterns_of
 from prevalens.missed.screening_comparators import COMPARATORS, Regressions, coefficient_rows, compare
 from prevalens.missed.tipping import tipping_points
@@ -95,7 +95,7 @@ def _fit_grid(
     patterns, problems, starts = pose_grid(classical, lambdas)
     # One seed for the whole grid: the same random numbers make smooth curves and steady tipping points.
     seeds = [seed_for(seed, "screening")] * len(lambdas)
-    posterior = sample_region(model.log_density, problems, patterns, starts, seeds, threads)
+    posterior = sample(model.log_density, problems, patterns, starts, seeds, threads)
     beta, theta = np.split(posterior.draws, [patterns.x.shape[1]], axis=1)
     prevalence = mean_risk(patterns.x, problems[0].n, beta.swapaxes(0, 1))
     caveat = worst(classical.extrapolation, ALL_TESTED if patterns.tested.all() else Verdict())

@@ -15,7 +15,7 @@ from prevalens.inference.arrays import Floats, seed_for
 from prevalens.missed.cohort import Cohort, counts_by_area
 from prevalens.missed.regression import SCORE_SLOPE_VARIANCE, WEAK
 from prevalens.missed.rows import Row, Verdict, worst
-from prevalens.missed.sampling import AREAS_AT_ONCE, convergence_of, sample_areas
+from prevalens.missed.sampling import AREAS_AT_ONCE, convergence_of, sample
 from prevalens.missed.screening_comparators import Regressions
 from prevalens.models import selection as model
 
@@ -54,7 +54,9 @@ def area_prevalence(
         batch = areas[first : first + AREAS_AT_ONCE]
         problems = [model.Problem(n[area], 0.0, mean, variance) for area in batch]
         seeds = [seed_for(seed, "screening", area) for area in batch]
-        posterior = sample_areas(model.log_density, problems, patterns, [mean] * len(batch), seeds, threads)
+        posterior = sample(
+            model.log_density, problems, patterns, [mean] * len(batch), seeds, threads, areas=True
+        )
         for place, area in enumerate(batch):
             diagnostics, converged = convergence_of(posterior, place)
             labels = {"area": area, **diagnostics, **worst(converged, extrapolation)._asdict()}

@@ -94,6 +94,8 @@ def fit_trend(counts: pl.DataFrame, settings: Trend, cap: float | None, seed: in
     for empty in counts.filter(pl.col("n") == 0).select("area", "period").to_dicts():
         rows["trend_prevalence"] += [{"case": case, **empty, **NO_DATA._asdict()} for case in settings.cases]
     tables = as_tables(rows)
+    in_time = pl.col("period").cast(pl.Enum(periods))
+    tables["trend_prevalence"] = tables["trend_prevalence"].sort("area", "case", in_time)
     tables["trend_bounds"] = _region_bounds(tables["trend_changes"])
     tables["trend_counts"] = counts.select("area", "period", "positives", "n")
     named = populated.filter(pl.col("area").is_null())["period"].to_list()

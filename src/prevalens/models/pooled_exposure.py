@@ -1,22 +1,23 @@
 """The underdiagnosed-exposure model with an effect that varies by area.
 
-    logit P(outcome) = β₀ₐ + b·score + (β₁ + τ zₐ) D;  zₐ ~ N(0, 1);  τ ~ half-normal(½)
+    logit P(outcome) = β₀ₐ + b·score + (β₁ + δₐ) D;  δₐ ~ N(0, τ²);  τ ~ half-normal(½)
 
 The region's records inform θ, s and f as in `exposure`. Who is on record in each area is then taken as
 given, and an area's chance that an unrecorded person is a case follows its odds of a record.
+
+A position is that of `exposure` with log τ in the intercept's place, then each β₀ₐ, then each δₐ.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpyro
-from numpyro.distributions import HalfNormal, ImproperUniform, constraints
 
 from prevalens.inference.arrays import AnyArray
 from prevalens.models import exposure
 
-SPREAD = 0.5
-"""The scale of τ's prior. At τ = ½, the odds ratios of 95% of areas span a factor of seven."""
+SPREAD_SCALE = 0.5
+"""At τ = ½, the odds ratios of 95% of areas span a factor of seven."""
+SPREAD = exposure.EFFECT + 1
 
 
 class Guess(NamedTuple):
@@ -27,8 +28,6 @@ class Guess(NamedTuple):
 
 
 class Areas(NamedTuple):
-    region: exposure.Problem
-    """Its `mean` and `variance` for the intercept are the prior of each area's."""
     patterns: exposure.Patterns
     """`x` holds the intercept and the score."""
     n: AnyArray
@@ -37,38 +36,44 @@ class Areas(NamedTuple):
     """Each area's odds of a record over the region's."""
     intercept: Guess
     deviation: Guess
-    """Of each area's effect from the region's."""
 
 
-def model(areas: Areas) -> None:
-    region, patterns, count = areas.region, areas.patterns, len(areas.n)
-    shared = _free("shared", exposure.EFFECT - 1 + len(region.mean))
-    position = jnp.insert(shared, exposure.EFFECT + 1, region.mean[1])
-    parameters = exposure.unpack(position, region, patterns)
-    intercept = areas.intercept.estimate + areas.intercept.error * _free("intercepts", count)
-    spread = numpyro.sample("spread", HalfNormal(SPREAD))
-    effect = parameters.effect + _deviations(areas.deviation, spread)
-    numpyro.deterministic("effect", effect)
+def log_density(position: AnyArray, region: exposure.Problem, areas: Areas) -> AnyArray:
+    """The region's prior for its intercept is the prior of each area's."""
+    patterns, count = areas.patterns, len(areas.n)
+    shared = jnp.where(
+        jnp.arange(len(position) - 2 * count) == SPREAD, region.mean[1], position[: -2 * count]
+    )
+    parameters = exposure.unpack(shared, region, patterns)
+    intercept = areas.intercept.estimate + areas.intercept.error * position[-2 * count : -count]
+    spread, deviation, unit = _deviations(position, areas.deviation, jnp)
 
     exposed, unexposed = exposure.record_probabilities(parameters, patterns)
     case = exposed / (exposed + unexposed)
     case = jnp.where(patterns.recorded, case, jnp.minimum(case * areas.relative_odds[:, None], 0.999))
-    logit = intercept[:, None] + parameters.beta[1] * patterns.x[:, 1]
+    logit, effect = intercept[:, None] + parameters.beta[1] * patterns.x[:, 1], parameters.effect + deviation
     outcome = exposure.outcome_probability(case, 1 - case, logit, effect[:, None], patterns.outcome)
-    numpyro.factor("records", exposure.log_likelihood(region.n, exposed + unexposed))
-    numpyro.factor("outcomes", exposure.log_likelihood(areas.n, outcome))
-    numpyro.factor("prior", exposure.log_prior(position, parameters, region, patterns))
-    numpyro.factor("intercept_prior", -jnp.sum((intercept - region.mean[1]) ** 2) / (2 * region.variance[1]))
+    return (
+        exposure.log_likelihood(region.n, exposed + unexposed)
+        + exposure.log_likelihood(areas.n, outcome)
+        + exposure.log_prior(shared, parameters, region, patterns)
+        - jnp.sum((intercept - region.mean[1]) ** 2) / (2 * region.variance[1])
+        + jnp.sum(jnp.log(unit / spread) - (deviation / spread) ** 2 / 2)
+        + position[SPREAD]
+        - (spread[0] / SPREAD_SCALE) ** 2 / 2
+    )
 
 
-def _deviations(guess: Guess, spread: AnyArray) -> AnyArray:
-    """τ zₐ, in units of its approximate posterior given τ. Unlike zₐ, these suit small and large areas."""
+def effects(position: AnyArray, areas: Areas, xp: AnyArray) -> AnyArray:
+    """β₁, τ and each β₁ + δₐ, from positions along the last axis."""
+    spread, deviation, _ = _deviations(position, areas.deviation, xp)
+    effect = position[..., exposure.EFFECT, None]
+    return xp.concatenate([effect, spread, effect + deviation], axis=-1)
+
+
+def _deviations(position: AnyArray, guess: Guess, xp: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
+    """δₐ is sampled in units of its approximate posterior given τ, which suits small and large areas."""
+    spread = xp.exp(position[..., SPREAD, None])
     own_weight = spread**2 / (spread**2 + guess.error**2)
-    scale = guess.error * jnp.sqrt(own_weight)
-    deviations = own_weight * guess.estimate + scale * _free("deviations", len(guess.error))
-    numpyro.factor("deviation_prior", jnp.sum(jnp.log(scale / spread) - (deviations / spread) ** 2 / 2))
-    return deviations
-
-
-def _free(name: str, size: int) -> AnyArray:
-    return numpyro.sample(name, ImproperUniform(constraints.real, (), (size,)))
+    unit = guess.error * xp.sqrt(own_weight)
+    return spread, own_weight * guess.estimate + unit * position[..., -len(guess.error) :], unit
