@@ -78,13 +78,13 @@ def peer(sampler, tables):
 def table(runs):
     speeds = {name: np.minimum(ess, MOST_COUNTED).sum() / seconds for name, (seconds, _, ess) in runs.items()}
     lines = [
-        "| Sampler | Areas | CPU seconds | Median effective draws | R-hat ≤ 1.01 | Per CPU second | Times JAGS |",
+        "| Sampler | Areas | CPU seconds | Median draws | R-hat ≤ 1.01 | Draws per CPU second | Times JAGS |",
         "|---|--:|--:|--:|--:|--:|--:|",
     ]
     for name, (seconds, rhat, ess) in runs.items():
         lines.append(
-            f"| {name} | {len(ess):,} | {seconds:.1f} | {np.median(ess):,.0f} | {np.mean(rhat <= MAX_RHAT):.2%} "
-            f"| {speeds[name]:,.0f} | {speeds[name] / speeds['JAGS']:.1f} |"
+            f"| {name} | {len(ess):,} | {seconds:.1f} | {np.median(ess):,.0f} "
+            f"| {np.mean(rhat <= MAX_RHAT):.2%} | {speeds[name]:,.0f} | {speeds[name] / speeds['JAGS']:.1f} |"
         )
     return "\n".join(lines)
 

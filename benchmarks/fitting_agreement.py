@@ -25,7 +25,7 @@ def main():
     parser.add_argument("--iterations", type=int, default=50_000, help="of each of JAGS's four chains")
     arguments = parser.parse_args()
     lines = [
-        "| Persons an area | Figures compared | Monte Carlo error of a fit | Gap to JAGS | Gaps within 3 standard errors |",
+        "| Persons | Figures | Monte Carlo error of a fit | Gap to JAGS | Gaps under 3 standard errors |",
         "|--:|--:|--:|--:|--:|",
     ]
     for size in SIZES:
@@ -40,7 +40,7 @@ def main():
 
 
 def compare(size, areas, iterations):
-    """A fit's error and the mean fit's gap to JAGS, as shares of the interval; that gap in standard errors."""
+    """A fit's error and the mean fit's gap to JAGS, as shares of the interval, and that gap's z-score."""
     counts = simulate_table(size, areas=areas, persons=size).counts
     copies = pl.concat(counts.with_columns(pl.col("area") + f" {copy:02}") for copy in range(REPEATS))
     rows = fit_areas(Evidence(copies, CLUES), methods=["latent_class"])["prevalence"].sort("area")

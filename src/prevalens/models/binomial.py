@@ -4,16 +4,10 @@ import numpy as np
 from scipy.special import betaincinv, ndtri
 
 from prevalens.inference.arrays import Floats
+from prevalens.intervals import wilson
 
 TAIL = 0.025
 Z = float(ndtri(1 - TAIL))
-
-
-def wilson(positives: Floats, persons: Floats) -> tuple[Floats, Floats]:
-    centre = positives + Z**2 / 2
-    margin = Z * np.sqrt(positives * (persons - positives) / persons + Z**2 / 4)
-    lower, upper = (centre - margin) / (persons + Z**2), (centre + margin) / (persons + Z**2)
-    return np.where(positives > 0, lower, 0), np.where(positives < persons, upper, 1)
 
 
 def clopper_pearson(positives: Floats, persons: Floats) -> tuple[Floats, Floats]:
