@@ -1,7 +1,50 @@
-"""Commands."""
+"""`prevalens init` and `prevalens check`: the two commands before a first run."""
+
+import argparse
+import shlex
+from pathlib import Path
 
 from prevalens.cli.commands import Commands
+from prevalens.errors import InputError
 
 
 def register(commands: Commands) -> None:
-    pass
+    init = commands.add_parser("init", help="look at a folder and write a study file for it")
+    init.add_argument("folder", type=Path, metavar="DIR", help="where study.yaml is written")
+    init.add_argument("--extract", type=Path, metavar="DIR", help="the extract, if it is not in that folder")
+    init.set_defaults(handler=_init)
+
+    check = commands.add_parser("check", help="check a study and its files, in seconds")
+    check.add_argument("study", type=Path, metavar="STUDY.yaml")
+    check.set_defaults(handler=_check)
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    from prevalens.extract.proposal import write_study
+
+    try:
+        for line in write_study(arguments.folder, arguments.extract):
+            print(line)
+    except OSError as error:
+        raise InputError(f"Cannot use {error.filename}: {error.strerror}. Give another folder.") from None
+    print(
+        f"Next: set the period there, then prevalens check {shlex.quote(str(arguments.folder / 'study.yaml'))}"
+    )
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    from prevalens.extract.sources import list_sources
+    from prevalens.running.preflight import preflight
+    from prevalens.study import load_study
+
+    warnings = preflight(arguments.study)
+    files: dict[str, list[str]] = {}
+    for source in list_sources(load_study(arguments.study)):
+        for table in source.tables:
+            files.setdefault(table, []).append(source.name)
+    for table, (first, *others) in sorted(files.items()):
+        more = f" and {len(others)} more" if others else ""
+        print(f"{table:<{max(map(len, files))}}  {first}{more}")
+    for warning in warnings:
+        print(f"warning: {warning}")
+    print(f"Ready to run: prevalens run {shlex.quote(str(arguments.study))}")

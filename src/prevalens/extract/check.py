@@ -95,7 +95,7 @@ def _about_lookups(study: Study, bindings: list[Binding]) -> Iterator[str]:
 
 def _about_rows(study: Study, layout: Layout, sources: list[Source]) -> Iterator[str]:
     with connect(Limits()) as connection, tempfile.TemporaryDirectory() as folder:
-        for source in _sampled(layout, sources):
+        for source in sampled(layout, sources):
             try:
                 parts = read_source(connection, study.extract, layout, source, Path(folder), SAMPLE_ROWS)
             except Ambiguous as doubt:
@@ -119,10 +119,10 @@ def _about_bad_rows(study: Study, part: Part, files: int) -> Iterator[str]:
         yield f"{message} (These are the file's first rows.)"
 
 
-def _sampled(layout: Layout, sources: list[Source]) -> list[Source]:
-    sampled = []
+def sampled(layout: Layout, sources: list[Source]) -> list[Source]:
+    """Each table's first and last file, and some between."""
+    chosen, steps = [], FILES_SAMPLED_IN_A_TABLE - 1
     for table in layout.tables:
         files = [source for source in sources if table in source.tables]
-        steps = FILES_SAMPLED_IN_A_TABLE - 1
-        sampled += [files[step * (len(files) - 1) // steps] for step in range(steps + 1) if files]
-    return list(dict.fromkeys(sampled))
+        chosen += [files[step * (len(files) - 1) // steps] for step in range(steps + 1) if files]
+    return list(dict.fromkeys(chosen))

@@ -143,21 +143,28 @@ def _visible(folder: Path) -> list[Path]:
         raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
 
 
+def is_readable(name: str) -> bool:
+    """By its ending, which keeps out checksums, manuals and files that are still arriving."""
+    return _suffix(name) in READABLE or _suffix(name)[1:].isdigit()
+
+
+def _suffix(name: str) -> str:
+    return PurePosixPath(name.lower().removesuffix(".gz")).suffix
+
+
 def _tables_of(file: StoredFile, names: list[str], layout: Layout) -> tuple[str, ...]:
-    suffix = PurePosixPath(names[0].lower().removesuffix(".gz")).suffix
-    is_readable = suffix in READABLE or suffix[1:].isdigit()
     for name in names:
         tables = tuple(
             key for key, table in layout.tables.items() if any(_matches(name, each) for each in table.files)
         )
-        if tables and suffix in UNREADABLE:
+        if tables and _suffix(names[0]) in UNREADABLE:
             raise InputError(
-                f"{file.name}: {suffix} files cannot be read. "
+                f"{file.name}: {_suffix(names[0])} files cannot be read. "
                 "Save it as CSV (plain, gzip or zip), Parquet or SAS, or move it out of the extract."
             )
         if tables:
-            return tables if is_readable else ()
-    return _tables_by_header(file, layout) if is_readable else ()
+            return tables if is_readable(names[0]) else ()
+    return _tables_by_header(file, layout) if is_readable(names[0]) else ()
 
 
 def _tables_by_header(file: StoredFile, layout: Layout) -> tuple[str, ...]:

@@ -1,0 +1,132 @@
+"""Looks at a folder and writes a first study file for it."""
+
+import json
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+
+import yaml
+
+from prevalens.database import connect, read_parquet
+from prevalens.errors import InputError
+from prevalens.extract.check import sampled
+from prevalens.extract.fields import ENCOUNTERS
+from prevalens.extract.guess import guess_layout
+from prevalens.extract.ingest import bind_source, read_source
+from prevalens.extract.layout import built_in_layouts, load_layout
+from prevalens.extract.reading import SAMPLE_ROWS
+from prevalens.extract.sources import offered_files
+from prevalens.extract.volume import covered_span
+from prevalens.limits import Limits
+from prevalens.study.sources import Extract
+
+_STUDY = """\
+# Paths are relative to this file. Only `extract` and `period` are required.
+
+extract:
+  layout: {layout}   # {layouts}, or the path of a layout file
+  path: {path}
+  # date_format: "%d/%m/%Y"   # only if `prevalens check` finds the dates ambiguous
+
+# Both days included. {period_remark}
+period: {{start: {first}-01-01, end: {last}-12-31}}
+
+condition: schizophrenia   # or the path of a condition file
+population: {{min_age: 18, max_age: 120, min_enrolled_days: 180}}
+
+# What the dispensed codes are: a table, or a folder with the FDA or Health Canada product files.
+# drugs: {{products: products.csv}}
+
+# Persons whose true status is known: person_id, design, case.
+# validation: {{charts: charts.csv}}
+
+# Covariates of the areas, and their boundaries for the map.
+# areas: {{table: areas.csv, boundaries: areas.geojson, key: NOM}}
+
+seed: 1
+"""
+_LAYOUT_REMARK = "# Guessed from the names of the files and columns. Check every line: field: your column.\n"
+
+
+def write_study(folder: Path, extract: Path | None) -> Iterator[str]:
+    """Yields what it found and did."""
+    if folder.is_file() or (extract and not extract.is_dir()):
+        raise InputError(f"{folder if folder.is_file() else extract} is not a folder.")
+    _refuse_to_replace(folder / "study.yaml")
+    folder.mkdir(parents=True, exist_ok=True)
+    places = [extract] if extract else _places_in(folder)
+    layout: str | Path
+    if known := max(_fits(places), default=None):
+        files, layout, place = known
+        yield f"{files} files in {place} fit the layout {layout}."
+    elif guessed := [(len(guess["tables"]), each, guess) for each in places if (guess := guess_layout(each))]:
+        _, place, guess = max(guessed, key=lambda each: each[0])
+        layout = folder / "layout.yaml"
+        _refuse_to_replace(layout)
+        text = yaml.safe_dump(guess, sort_keys=False, allow_unicode=True)
+        layout.write_text(_LAYOUT_REMARK + text, encoding="utf-8")
+        yield f"No built-in layout fits {place}. Wrote {layout}, with guesses for {', '.join(guess['tables'])}: check it."
+    else:
+        layout, place = "plain", extract or folder / "extract"
+        yield f"Found no extract. Put its files in {place}, or set extract.path and extract.layout."
+    (folder / "study.yaml").write_text(_study_text(folder, place, layout), encoding="utf-8")
+    yield f"Wrote {folder / 'study.yaml'}."
+
+
+def _refuse_to_replace(file: Path) -> None:
+    if file.exists():
+        raise InputError(f"{file} is already there. Move it away, or give another folder.")
+
+
+def _places_in(folder: Path) -> list[Path]:
+    inner = (entry for entry in folder.iterdir() if entry.is_dir() and not entry.name.startswith("."))
+    return [folder, *sorted(entry for entry in inner if entry.name not in ("work", "results"))]
+
+
+def _fits(places: list[Path]) -> Iterator[tuple[int, str, Path]]:
+    """A layout fits if it finds its persons, and all its columns in every file that it would read."""
+    for name in built_in_layouts():
+        layout = load_layout(name)
+        for place in places:
+            with suppress(InputError):
+                sources = [source for source in offered_files(Extract(path=place), layout) if source.tables]
+                tables = {table for source in sources for table in bind_source(layout, source)[1]}
+                if all(key in tables for key, table in layout.tables.items() if table.required):
+                    yield len(sources), name, place
+
+
+def _study_text(folder: Path, place: Path, layout: str | Path) -> str:
+    span, year = _sampled_span(place, layout), date.today().year
+    is_near = place.resolve().is_relative_to(folder.resolve().parent)
+    return _STUDY.format(
+        layout=layout.name if isinstance(layout, Path) else layout,
+        layouts=", ".join(built_in_layouts()),
+        path=json.dumps(
+            os.path.relpath(place.resolve(), folder.resolve()) if is_near else str(place.resolve()),
+            ensure_ascii=False,
+        ),
+        period_remark="These years are those of the files' first rows: check them."
+        if span
+        else "Set your own.",
+        first=span[0].year if span else year - 3,
+        last=span[1].year if span else year - 1,
+    )
+
+
+def _sampled_span(place: Path, name: str | Path) -> tuple[date, date] | None:
+    days: Counter[date] = Counter()
+    with suppress(InputError), connect(Limits()) as connection, tempfile.TemporaryDirectory() as scratch:
+        if not place.is_dir():
+            return None
+        extract, layout = Extract(path=place), load_layout(name)
+        for source in sampled(layout, offered_files(extract, layout)):
+            for part in read_source(connection, extract, layout, source, Path(scratch), SAMPLE_ROWS):
+                if layout.tables[part.table].kind in ENCOUNTERS:
+                    rows = read_parquet([Path(scratch, f"{part.stem}.parquet")])
+                    query = f"SELECT date, count(*) FROM {rows} WHERE date IS NOT NULL GROUP BY date"
+                    days.update(dict(connection.execute(query).fetchall()))
+    return covered_span(days)
