@@ -113,5 +113,6 @@ def _options(arguments: argparse.Namespace, section: type["Section"]) -> dict[st
 def _finish(results: "Results", arguments: argparse.Namespace, main_table: str) -> None:
     from prevalens.missed.summary import summary
 
-    print(summary(results, main_table))
     deliver(results, arguments, [path for path in (arguments.table, arguments.options) if path])
+    print(summary(results, main_table))
+    print(f"\nThe tables and the report are in {arguments.out}")

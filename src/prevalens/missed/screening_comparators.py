@@ -9,6 +9,7 @@ import polars as pl
 from scipy.special import expit, logit, stdtrit
 
 from prevalens.inference.arrays import Floats, seed_for
+from prevalens.intervals import wilson
 from prevalens.missed.cohort import label
 from prevalens.missed.regression import Regression, regress, wald
 from prevalens.missed.rows import Row, Verdict, worst
@@ -63,12 +64,11 @@ def compare(classical: Regressions, seed: int) -> Iterator[Row]:
     tested, everyone = float(rows.drop_nulls("outcome")["n"].sum()), float(rows["n"].sum())
     negative = regress(rows, rows["outcome"].fill_null(False), outcome.asked)
     fits = (
-        (outcome, wald(outcome.classical), wald(_share(positives, tested))),
-        (negative, wald(negative.classical), wald(_share(positives, everyone))),
+        (outcome, wald(outcome.classical), _observed(positives, tested)),
+        (negative, wald(negative.classical), _observed(positives, everyone)),
         (outcome, *_impute(classical, np.random.default_rng(seed_for(seed, "imputation")))),
     )
-    for method, (regression, coefficients, share) in zip(COMPARATORS, fits, strict=True):
-        prevalence = {end: float(expit(value[0])) for end, value in share.items()}
+    for method, (regression, coefficients, prevalence) in zip(COMPARATORS, fits, strict=True):
         verdict = classical.extrapolation if method == "imputation" else Verdict()
         yield {"method": method, "term": "prevalence", **prevalence, **verdict._asdict()}
         yield from (
@@ -76,11 +76,16 @@ def compare(classical: Regressions, seed: int) -> Iterator[Row]:
         )
 
 
-def _share(positives: float, n: float) -> Logistic:
+def _observed(positives: float, n: float) -> Row:
+    lower, upper = wilson(np.array(positives), np.array(n))
+    return {"median": positives / n, "lower": float(lower), "upper": float(upper)}
+
+
+def _logit_share(positives: float, n: float) -> Logistic:
     return Logistic(np.array([logit(positives / n)]), np.array([[1 / positives + 1 / (n - positives)]]))
 
 
-def _impute(classical: Regressions, rng: np.random.Generator) -> tuple[dict[str, Floats], dict[str, Floats]]:
+def _impute(classical: Regressions, rng: np.random.Generator) -> tuple[dict[str, Floats], Row]:
     """Missing at random. Each imputation first draws the coefficients, so that their doubt carries over."""
     rows, imputing, outcome = classical.rows, classical.imputing, classical.outcome
     n, untested = rows["n"].to_numpy(), rows["outcome"].is_null().to_numpy()
@@ -91,8 +96,9 @@ def _impute(classical: Regressions, rng: np.random.Generator) -> tuple[dict[str,
     for draw in rng.multivariate_normal(*imputing.steadied, size=IMPUTATIONS, check_valid="ignore"):
         positives[untested] = rng.binomial(n[untested], expit(predictors @ draw))
         coefficients.append(fit_logistic(x, positives / n, n, variance=variance, start=near))
-        shares.append(_share(positives.sum(), n.sum()))
-    return _by_rubins_rules(coefficients), _by_rubins_rules(shares)
+        shares.append(_logit_share(positives.sum(), n.sum()))
+    prevalence = {end: float(expit(value[0])) for end, value in _by_rubins_rules(shares).items()}
+    return _by_rubins_rules(coefficients), prevalence
 
 
 def _by_rubins_rules(fits: Sequence[Logistic]) -> dict[str, Floats]:

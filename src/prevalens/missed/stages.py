@@ -1,10 +1,12 @@
 """The three analyses as steps of a study. Each imports its model late, as the trend needs no JAX."""
 
+import json
 from pathlib import Path
 
 import polars as pl
 
 from prevalens.cases.condition import load_condition
+from prevalens.errors import InputError
 from prevalens.missed.cohort import Cohort, built_cohort
 from prevalens.missed.from_estimates import stage_1_cap, study_scenario
 from prevalens.missed.rows import Verdict
@@ -56,14 +58,17 @@ def run_trend(study: Study, tabulated: Path, fitted: Results) -> Results:
     yearly = pl.read_parquet(tabulated / "yearly.parquet", glob=False)
     yearly = yearly.sort("area", "period").with_columns(pl.col("period").cast(pl.String))
     region = yearly.filter(pl.col("area").is_null(), pl.col("n") > 0)
+    if region.is_empty():
+        raise InputError(
+            "trend: the period holds no whole calendar year with persons in it. "
+            "Lengthen the period, or remove the trend section."
+        )
     cap = settings.max_false_negative
     if cap == "stage_1":
-        clue, strata = _clue(study), pl.read_parquet(tabulated / "results" / "clues.parquet", glob=False)
-        in_period = strata.select(
-            pl.col("n").filter(clue).sum() / pl.col("n").filter(pl.col(clue).is_not_null()).sum()
-        ).item()
-        lowest = min(region["positives"] / region["n"], default=0.0)
-        cap = stage_1_cap(fitted, clue, lowest / in_period if in_period > 0 else 1.0)
+        clue = json.loads((tabulated / "notes.json").read_text(encoding="utf-8"))["yearly_clue"]
+        observed = pl.read_parquet(tabulated / "results" / "clues.parquet", glob=False).drop_nulls(clue)
+        in_period = max(float(observed.filter(clue)["n"].sum()), 1) / max(float(observed["n"].sum()), 1)
+        cap = stage_1_cap(fitted, clue, min(region["positives"] / region["n"]) / in_period)
     return fit_trend(yearly, settings, cap, study.seed)
 
 
@@ -78,11 +83,7 @@ def _exposure(study: Study, cohorts: Path, fitted: Results) -> tuple[Underdiagno
     scenarios = stated_scenarios(settings)
     if wants_study(settings):
         recorded, persons = cohort.on_record
-        if own := study_scenario(fitted, _clue(study), recorded / max(persons, 1)):
+        clue = next(iter(load_condition(study.condition).clues))
+        if own := study_scenario(fitted, clue, recorded / max(persons, 1)):
             scenarios.append(own)
     return settings, cohort, scenarios
-
-
-def _clue(study: Study) -> str:
-    """The condition's first, which the yearly series counts."""
-    return next(iter(load_condition(study.condition).clues))

@@ -4,6 +4,7 @@
 
 y is summed out for the untested. The data cannot tell λ, so each fit holds it fixed.
 It follows that the odds of y among the untested are e^−λ times those among like persons who were tested.
+BMC Medical Research Methodology (2017), doi:10.1186/s12874-017-0447-9.
 """
 
 from typing import NamedTuple
