@@ -48,7 +48,7 @@ def test_the_last_twelve_months_are_the_follow_up(end, look_back, baseline):
         ("period: {last_years: 3}\nunderdiagnosis: {baseline: 2006-01-01}", "the period follows the data"),
         ("underdiagnosis: {baseline: 2006-01-02}", "must lie within the period"),
         ("underdiagnosis: {baseline: 2004-12-31}", "must lie within the period"),
-        ("underdiagnosis: {baseline: 9999-12-31}", "must lie within the period"),
+        ("underdiagnosis: {baseline: 9999-12-31}", "needs real dates"),
         ("underdiagnosis: {comorbidities: selim}", "Give elixhauser_physical, or the path"),
         ("condition: diabetes\nunderdiagnosis: {}", "the study is of Diabetes"),
         ("condition: diabetes\nscreening: {}", "a rule for Diabetes"),

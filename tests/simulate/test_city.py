@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 import shapely
-from scipy import stats
+from scipy import special, stats
 
 from prevalens.errors import InputError
 from prevalens.simulate import city
@@ -58,6 +58,22 @@ def test_look_alikes_tie_the_clues_of_non_cases_only():
     health = health_of(look_alikes=0.04)
     assert p_of_independence(health, health.case) > 0.001
     assert p_of_independence(health, ~health.case) < 1e-12
+
+
+def test_admissions_follow_the_stated_odds_ratios(town):
+    folder, _ = town
+    cohort = pl.read_parquet(folder / "truth" / "persons.parquet").filter("in_cohort")
+    stated = pl.read_csv(folder / "truth" / "odds_ratios.csv").filter(outcome="admitted")
+    illnesses = {name: pl.col("illness") == name for name in ("bipolar", "ptsd", "depression")}
+    terms = cohort.with_columns(schizophrenia="case", **illnesses).select(stated["term"].to_list())
+    design = np.column_stack([np.ones(len(cohort)), terms.cast(pl.Float64)])
+    coefficients = np.zeros(design.shape[1])
+    for _ in range(10):
+        risk = special.expit(design @ coefficients)
+        covariance = np.linalg.inv(design.T * (risk * (1 - risk)) @ design)
+        coefficients += covariance @ design.T @ (cohort["admitted"].to_numpy() - risk)
+    errors = (coefficients[1:] - np.log(stated["odds_ratio"].to_numpy())) / np.sqrt(covariance.diagonal()[1:])
+    assert np.abs(errors).max() < 3.5
 
 
 def test_the_same_seed_writes_the_same_bytes(tmp_path):

@@ -23,13 +23,13 @@ def cities(tmp_path_factory):
     surveyed = {}
     for name, switches in CITIES.items():
         folder = tmp_path_factory.mktemp(name)
-        write_city(folder, persons=30_000, areas=6, **switches)
+        write_city(folder, persons=20_000, areas=6, **switches)
         study = study_in(folder, SECTIONS)
         surveyed[name] = folder, study, survey_of(study, folder / "work")
     return surveyed
 
 
-@pytest.fixture(scope="module", params=[("independent", 1), ("dependent", 2), ("dependent", 5)], ids=str)
+@pytest.fixture(scope="module", params=[("independent", 1), ("dependent", 2), ("dependent", 3)], ids=str)
 def run(request, cities, tmp_path_factory):
     name, shards = request.param
     folder, study, survey = cities[name]

@@ -8,7 +8,6 @@ import polars as pl
 from scipy import stats
 
 Row = dict[str, Any]
-Groups = dict[str, pl.DataFrame]
 
 CHARACTERISTICS = ("age", "female", "race", "ethnicity", "physical_conditions", "admitted")
 
@@ -26,7 +25,7 @@ def table_one(cohort: pl.DataFrame, illnesses: Sequence[str]) -> dict[str, pl.Da
             tests.append({"characteristic": name, "level": None} | _chi_square(counts))
         for level in levels:
             key = {"characteristic": name, "level": level}
-            for illness, group in {None: cohort, **groups}.items():
+            for illness, group in [(None, cohort), *groups.items()]:
                 descriptions.append(key | {"illness": illness} | _describe(_values(group, name, level)))
             tests.append(key | _compare([_values(group, name, level) for group in occupied]))
     return {

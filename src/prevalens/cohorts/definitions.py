@@ -97,15 +97,7 @@ def define_exposure(section: ExposureCohort, condition: Condition, period: Perio
             f"underdiagnosis.illnesses starts with {exposure}, but the study is of {condition.title}. "
             "Set it to a file of your own whose first group is that condition."
         )
-    baseline = section.baseline or _years_from(period.end + timedelta(days=1), -1)
-    if not period.start <= baseline <= period.end:
-        raise _too_short(section, period)
-    look_back = Window(day_of(_years_from(baseline, -1)), day_of(baseline) - 1)
-    follow_up = Window(day_of(baseline), day_of(_years_from(baseline, 1)) - 1)
-    if not section.baseline:
-        follow_up = Window(day_of(baseline), day_of(period.end))
-    if look_back.first < day_of(period.start) or follow_up.last > day_of(period.end):
-        raise _too_short(section, period)
+    look_back, follow_up = _two_years(section, period)
     return Exposure(look_back, follow_up, illnesses, _load_groups(section.comorbidities, "comorbidities"))
 
 
@@ -153,6 +145,20 @@ def _locate(setting: str | Path, section: str, key: str, model: type[Section]) -
             f"{section}.{key} is {setting[:60]!r}. Give {built_in}, or the path of a .yaml file."
         )
     return RESOURCES / "cohorts" / f"{setting}.yaml"
+
+
+def _two_years(section: ExposureCohort, period: Period) -> tuple[Window, Window]:
+    try:
+        after = _years_from(section.baseline, 1) if section.baseline else period.end + timedelta(days=1)
+        baseline = section.baseline or _years_from(after, -1)
+        start = _years_from(baseline, -1)
+    except (ValueError, OverflowError):
+        raise InputError(
+            "underdiagnosis needs real dates for the period's end and the baseline, not the year 1 or 9999."
+        ) from None
+    if start < period.start or after - period.end > timedelta(days=1):
+        raise _too_short(section, period)
+    return Window(day_of(start), day_of(baseline) - 1), Window(day_of(baseline), day_of(after) - 1)
 
 
 def _years_from(day: date, years: int) -> date:

@@ -18,7 +18,8 @@ def read_codes(connection: DuckDBPyConnection, window: Window, *files: CodeGroup
     """`person`, `code` and `system`, from claims and stays, in any position."""
     pattern = "|".join(group.pattern(*SYSTEMS) for file in files for group in file.groups.values())
     parameters = {"pattern": pattern, "first": date_of(window.first), "last": date_of(window.last)}
-    return connection.sql(_CODES_IN_WINDOW, params=parameters).pl()
+    codes: pl.DataFrame = connection.sql(_CODES_IN_WINDOW, params=parameters).pl()
+    return codes
 
 
 def memberships(codes: pl.DataFrame, file: CodeGroups, if_unknown: System) -> pl.DataFrame:

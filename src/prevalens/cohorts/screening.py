@@ -71,7 +71,8 @@ def count_screening(cohort: pl.DataFrame) -> pl.DataFrame:
 
 def describe_testing(testing: Testing) -> dict[str, str]:
     kind = "algorithm" if testing.outcome.startswith(ALGORITHM) else "clue"
+    rule = describe(testing.rule, testing.condition)
     return {
-        "tested": describe(testing.rule, testing.condition),
+        "tested": f"Having {rule[0].lower()}{rule[1:]}",
         "outcome": f"The {testing.outcome.removeprefix(ALGORITHM)} {kind}; whoever has it counts as tested.",
     }
