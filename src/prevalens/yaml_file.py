@@ -19,7 +19,7 @@ MAX_VALUES = 200_000
 Model = TypeVar("Model", bound=BaseModel)
 
 
-class _TextLoader(yaml.SafeLoader):
+class _TextLoader(yaml.CSafeLoader):
     """Leaves every scalar as text: YAML would turn the code 295.10 into 295.1 and the area 010 into 8."""
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]

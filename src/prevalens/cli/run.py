@@ -70,7 +70,9 @@ def _status(arguments: argparse.Namespace) -> None:
 
 def _print_results(latest: Path) -> None:
     from prevalens.results.store import open_tables
-    from prevalens.running.summary import print_estimates
+    from prevalens.running.summary import print_data_quality, print_estimates
 
-    print_estimates(open_tables(latest))
+    results = open_tables(latest)
+    print_data_quality(results)
+    print_estimates(results)
     print(f"Results: {latest}\nReport:  {latest / 'report.html'}")

@@ -12,7 +12,7 @@ def reason_to_wait(study: Study) -> str | None:
     refresh = study.refresh
     if not (refresh.ready_marker or refresh.settle_minutes):
         return None
-    delivered = _last_changes(list(study.extract.path.iterdir()))
+    delivered = _last_changes(_extract_files(study))
     if refresh.ready_marker:
         marker = study.extract.path / refresh.ready_marker
         if not marker.exists():
@@ -27,6 +27,16 @@ def reason_to_wait(study: Study) -> str | None:
         if refresh.settle_minutes and time.time() - changed < refresh.settle_minutes * 60:
             return f"{file.name} changed within the last {refresh.settle_minutes:g} minutes"
     return None
+
+
+def _extract_files(study: Study) -> list[Path]:
+    """Partial downloads included. A study kept among them, and what it writes, are no part of a delivery."""
+    return [
+        path
+        for path in study.extract.path.rglob("*")
+        if path.suffix not in {".yaml", ".yml", ".log"}
+        and not {study.folders.work, study.folders.results} & set(path.parents)
+    ]
 
 
 def _last_changes(paths: list[Path]) -> dict[Path, float]:

@@ -24,6 +24,7 @@ from prevalens.study import Study, parse_study
 
 # Applied across files by the survey, so a new delivery does not have the earlier ones read again.
 SURVEY_SETTINGS = {"path", "layout", "deliveries", "max_bad_share", "max_bad_rows"}
+SURVEY_SETTINGS |= {"code_system", "icd10_from", "postal_codes"}
 MB_PER_SHARD = 8000
 TYPICAL_COMPRESSION = 5
 PACKED = {".gz", ".zip", ".parquet"}

@@ -81,7 +81,14 @@ def survey(job: Job) -> None:
     from prevalens.extract.survey import survey_extract
 
     ingested = {source.key: job.plan.folder("ingest", part) for part, source in job.plan.sources.items()}
-    survey_extract(job.study, ingested, job.out, job.limits)
+    kept = job.plan.work / "bad_rows.csv"
+    kept.unlink(missing_ok=True)
+    try:
+        survey_extract(job.study, ingested, job.out, job.limits)
+    finally:
+        # They are most wanted when there were too many, and the job's own folder is then thrown away.
+        if (job.out / kept.name).exists():
+            (job.out / kept.name).replace(kept)
 
 
 def find_cases(job: Job) -> None:

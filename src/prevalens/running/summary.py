@@ -27,6 +27,22 @@ def print_estimates(results: Results) -> None:
         console.print(Text(f"{row['method']}: {row['note']}"), end="\n\n")
 
 
+def print_data_quality(results: Results) -> None:
+    quality, volume = results["quality"], results["volume"]
+    read = quality.filter(outcome="read")["rows"].sum()
+    aside = quality.filter(outcome="set_aside")
+    line = f"Read {read:,} rows, and set aside {aside['rows'].sum():,}"
+    if unreadable := aside.filter("bad")["rows"].sum():
+        line += f"; {unreadable:,} of those could not be read, and are in the work folder's bad_rows.csv"
+    print(f"\n{line}.")
+    for table, months in (
+        volume.filter("collapsed").group_by("table", maintain_order=True).agg("month").rows()
+    ):
+        print(
+            f"warning: {table} has under half its usual records in {len(months)} months, from {min(months):%Y-%m}."
+        )
+
+
 def print_attempts(attempts: list[Attempt]) -> None:
     table = _table("Started (UTC)", "Took", "Outcome", "Run")
     for attempt in attempts:
