@@ -84,6 +84,7 @@ def test_a_table_with_nobody_observed_gets_a_status_from_every_method(folder, co
         (COUNTS, ["--pair", "diagnosis", "hospital"], "pairs goes only with dependence: covariance"),
         (COUNTS, ["--validation", "counts.csv"], "has no column design"),
         (COUNTS, ["--priors", "absent.yaml"], "absent.yaml"),
+        (COUNTS, ["--dependence", "covariance"], "is for latent_class_ml, latent_class. Leave it out"),
         (COUNTS, ["--seed", "-1"], "The seed is -1"),
     ],
 )

@@ -100,6 +100,14 @@ def test_no_number_from_an_independence_model_lacks_its_caveat(results):
     assert all(INDEPENDENCE_CAVEAT in note for note in notes)
 
 
+def test_a_handful_of_charts_leaves_the_corrected_share_wide_open():
+    charts = known(cases={"1": 2, "0": 1}, controls={"0": 3, "1": 1})
+
+    found = row(fit(table({"1": 2500, "0": 7500}), "rogan_gladen", validation=charts)["prevalence"])
+
+    assert (*interval(found), found["status"]) == (0, 1, "weakly_identified")
+
+
 def test_a_clue_rarer_than_its_false_positives_is_flagged_by_both_corrections():
     priors = {"clues": {"diagnosis": {"sensitivity": {"known": 0.9}, "specificity": {"counts": (950, 1000)}}}}
 

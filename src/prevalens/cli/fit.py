@@ -81,5 +81,5 @@ def _fit(arguments: argparse.Namespace) -> None:
     )
     inputs = [path for path in (arguments.counts, arguments.validation, arguments.priors) if path]
     deliver(results, arguments, inputs)
-    print(summary(results["prevalence"]))
+    print(summary(results["prevalence"], results.manifest["clue"]))
     print(f"\nThe tables and the report are in {arguments.out}")

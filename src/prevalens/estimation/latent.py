@@ -57,10 +57,14 @@ class Tables:
         return self.model.by_group(self.counts)
 
     @property
+    def observed(self) -> Flags:
+        """(tables, clues)"""
+        return np.asarray((self.group_sizes > 0).any(axis=1) @ self.cells.observed)
+
+    @property
     def parameters(self) -> Integers:
-        present = self.group_sizes > 0
-        clues = (present.any(axis=1) @ self.cells.observed).sum(axis=1)
-        return np.asarray(present.sum(axis=(1, 2)) + 2 * clues + self.model.dependence.size)
+        prevalences = (self.group_sizes > 0).sum(axis=(1, 2))
+        return np.asarray(prevalences + 2 * self.observed.sum(axis=1) + self.model.dependence.size)
 
     @property
     def degrees_of_freedom(self) -> Integers:
@@ -77,10 +81,9 @@ class Tables:
         """For each table. `accuracy_pinned` marks the sensitivities, then specificities, that priors hold."""
         accuracy = np.broadcast_to(accuracy_pinned, 2 * self.model.clues).tolist()
         pinned = (*accuracy, *[dependence_pinned] * self.model.dependence.size)
-        present = (self.group_sizes > 0).any(axis=1).tolist()
-        return np.array(
-            [identifies_prevalence(self.model, tuple(groups), pinned) for groups in present], bool
-        )
+        present = np.asarray((self.group_sizes > 0).any(axis=1)).tolist()
+        found = [identifies_prevalence(self.model, tuple(groups), pinned) for groups in present]
+        return np.array(found, dtype=np.bool_)
 
     def tallies(self) -> list[str]:
         return [

@@ -127,7 +127,8 @@ def _accuracy(tables: Tables, maximum: Maximum) -> dict[str, Summary]:
             )
             for k in range(model.clues)
         ]
-        summaries[name] = _off_boundary(values[0].real, np.concatenate(variances, axis=1))
+        estimates = np.where(tables.observed, values[0].real, np.nan)
+        summaries[name] = _off_boundary(estimates, np.concatenate(variances, axis=1))
     return summaries
 
 

@@ -81,7 +81,10 @@ def accuracy_rows(
     method: str, areas: Areas, clues: Sequence[str], measures: Mapping[str, Summary]
 ) -> pl.DataFrame:
     """Each measure's summary has shape (areas, clues)."""
-    labels = {"area": [area for area in areas for _ in clues], "clue": [*clues] * len(areas)}
+    labels: dict[str, Areas] = {
+        "area": [area for area in areas for _ in clues],
+        "clue": [*clues] * len(areas),
+    }
     rows = pl.concat(
         labelled_rows(summary, **labels).with_columns(method=pl.lit(method), measure=pl.lit(measure))
         for measure, summary in measures.items()

@@ -139,7 +139,8 @@ def sample_tables(
 
 def _weighted(prevalence: Floats, sizes: Floats) -> Floats:
     """From (tables, chains, draws, areas, groups) to each table's prevalence."""
-    return np.einsum("tcdag,tag->tcd", prevalence, sizes / sizes.sum(axis=(1, 2), keepdims=True))
+    weights = sizes / sizes.sum(axis=(1, 2), keepdims=True)
+    return np.asarray(np.einsum("tcdag,tag->tcd", prevalence, weights))
 
 
 def _with_areas(region: Sampled, tables: Tables, parameters: Parameters) -> Sampled:

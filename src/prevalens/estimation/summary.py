@@ -6,16 +6,20 @@ from typing import Any
 
 import polars as pl
 
+from prevalens.estimation.separate import ONE_CLUE_METHODS
+
 MAX_AREAS = 12
 
 
-def summary(prevalence: pl.DataFrame) -> str:
+def summary(prevalence: pl.DataFrame, chosen_clue: str) -> str:
     """Every number comes with its status, and every note that belongs to a number shown is shown."""
     region, areas = (prevalence.filter(pl.col("area").is_null() == whole) for whole in (True, False))
     shown = (pl.concat([region, areas]) if areas.height <= MAX_AREAS else region).rows(named=True)
     names = [row["area"] or "Whole table" for row in shown]
     width = max(map(len, names))
-    lines = [f"Prevalence by {shown[0]['method']}, with its 95% interval", ""]
+    method = shown[0]["method"]
+    source = f" from the clue {chosen_clue}" if method in ONE_CLUE_METHODS else ""
+    lines = [f"Prevalence by {method}{source}, with its 95% interval", ""]
     lines += [
         f"  {name:<{width}}  {_estimate(row)}  {row['status']}"
         for name, row in zip(names, shown, strict=True)

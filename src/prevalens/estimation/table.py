@@ -17,6 +17,11 @@ from prevalens.study.models import Models, Priors
 from prevalens.yaml_file import load_yaml, validate
 
 METHODS = (*separate.METHODS, "hierarchical", "calibrated")
+USED_BY = {
+    "clue": separate.ONE_CLUE_METHODS,
+    "interval": ("crude", "rogan_gladen"),
+    "dependence": ("latent_class_ml", "latent_class"),
+}
 MAX_SEED = 2**31 - 1
 
 
@@ -54,9 +59,16 @@ def fit(
         "device": device,
     }
     options = validate(chosen, Models, origin="The options")
+    _refuse_unused(options, method)
     table, clues = read_counts(counts)
     charts = None if validation is None else read_validation(validation, clues)
     return _fit(Evidence(table, clues, charts, _read_priors(priors), options, seed), method)
+
+
+def _refuse_unused(options: Models, method: str) -> None:
+    for option in options.model_dump(exclude_defaults=True):
+        if method not in (users := USED_BY.get(option, METHODS)):
+            raise InputError(f"The option {option} is for {', '.join(users)}. Leave it out with {method}.")
 
 
 def _read_priors(priors: Mapping[str, Any] | str | PathLike[str] | None) -> Priors:

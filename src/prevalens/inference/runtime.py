@@ -18,7 +18,7 @@ def use_device(kind: str) -> None:
         raise InputError(
             f"models.device is {kind}, but JAX finds none here. Install a JAX built for it, or use cpu."
         ) from None
-    if (jax.config.jax_default_device or jax.devices()[0]) != device:
+    if (jax.config.values["jax_default_device"] or jax.devices()[0]) != device:
         jax.config.update("jax_default_device", device)
 
 
@@ -35,7 +35,7 @@ def compiler_options() -> dict[str, bool]:
 
 def _cache_on_disk() -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    if jax.config.jax_compilation_cache_dir:
+    if jax.config.values["jax_compilation_cache_dir"]:
         return
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "prevalens" / _processor()

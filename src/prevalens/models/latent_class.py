@@ -113,7 +113,7 @@ class LatentClass:
         return np.concatenate([prevalence, *parameters[1:]], axis=-1)
 
     def by_group(self, by_pattern: Floats) -> Floats:
-        return np.einsum("...p,gp->...g", by_pattern, self._membership)
+        return np.asarray(np.einsum("...p,gp->...g", by_pattern, self._membership))
 
     def group_sizes_by_pattern(self, counts: Floats) -> Floats:
         return self.by_group(counts)[..., self.groups]

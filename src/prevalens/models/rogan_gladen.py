@@ -39,7 +39,7 @@ def interval(apparent: Limited, sensitivity: Limited, false_positive: Limited) -
 
 
 def _upper(apparent: Limited, sensitivity: Limited, false_positive: Limited) -> Floats:
-    def allows(share: Floats, prevalence: AnyArray) -> AnyArray:
+    def allows(share: AnyArray, prevalence: AnyArray) -> AnyArray:
         expected = prevalence * sensitivity.estimate + (1 - prevalence) * false_positive.estimate
         error = np.hypot(prevalence * sensitivity.below, (1 - prevalence) * false_positive.below)
         return expected - share < np.hypot(apparent.above, error)
@@ -51,4 +51,5 @@ def _upper(apparent: Limited, sensitivity: Limited, false_positive: Limited) -> 
         middle = (inside + outside) / 2
         allowed = allows(share, middle)
         inside, outside = np.where(allowed, middle, inside), np.where(allowed, outside, middle)
-    return outside
+    # With few charts, the values allowed can lie in two pieces, one at each end.
+    return np.where(allows(share, 1), 1, outside)
