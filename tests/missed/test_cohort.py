@@ -26,7 +26,10 @@ def test_numbers_flags_and_categories_become_terms(tmp_path):
 
 @pytest.mark.parametrize(
     ("analysis", "tally"),
-    [("underdiagnosis", {"used": 1, "no y": 2, "no age": 1}), ("screening", {"used": 2, "no age": 2})],
+    [
+        ("underdiagnosis", {"used": 1, "missing y": 2, "missing age": 1}),
+        ("screening", {"used": 2, "missing age": 2}),
+    ],
 )
 def test_incomplete_rows_are_counted_once_and_the_untested_are_not_among_them(tmp_path, analysis, tally):
     cohort = read(tmp_path, "y,age,z\n1,40,1\n,50,1\n0,NA,1\n,,1\n", ["age"], analysis)

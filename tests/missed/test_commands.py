@@ -22,7 +22,7 @@ def test_underdiagnosis(tmp_path, capsys):
         ("mine", None, "Coded"),
     ]
     assert round(found["median"][0], 2) == 1.87
-    assert "Left out: 1 row with no admitted." in capsys.readouterr().out
+    assert "Left out: 1 row with missing admitted." in capsys.readouterr().out
 
 
 def test_screening_takes_a_grid_that_starts_below_zero(tmp_path):

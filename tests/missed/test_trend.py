@@ -54,7 +54,7 @@ def test_survey_rows_are_weighted():
     )
     results = fit(rows)
     assert results["trend_prevalence"]["recorded"].to_list() == [0.5, 0.25]
-    assert results["left_out"].select("reason", "rows").rows() == [("used", 5), ("no positives", 1)]
+    assert results["left_out"].select("reason", "rows").rows() == [("used", 5), ("missing positives", 1)]
 
 
 def test_areas_add_up_to_the_region_and_leave_each_other_alone():
@@ -71,6 +71,7 @@ def test_areas_add_up_to_the_region_and_leave_each_other_alone():
     [
         (["10", "9", "11"], ["9", "10", "11"]),
         (["2004-Q1", "2003-Q4", "2003-Q3"], ["2003-Q3", "2003-Q4", "2004-Q1"]),
+        (["Wave 10", "Wave 9", "Wave 11"], ["Wave 9", "Wave 10", "Wave 11"]),
         (["spring", "summer", "autumn"], ["spring", "summer", "autumn"]),
     ],
 )
@@ -105,6 +106,7 @@ def test_periods_with_no_positives_or_no_persons_are_flagged():
         (SERIES.with_columns(n=100), {}, 'row 2: "120" in column positives is more than n'),
         (SERIES.with_columns(period=1), {}, "row 2.*given twice"),
         (SERIES.with_columns(weight=0), {}, "not above zero"),
+        (SERIES.with_columns(period=pl.Series(["May", "April", "May"]), weight=1), {}, "Sort the rows"),
         (SERIES.drop("n"), {}, "no column n"),
         (SERIES.clear(), {}, "no complete row"),
         (SERIES, {"contrasts": "2005 vs 2002"}, "names '2005'"),

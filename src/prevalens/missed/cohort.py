@@ -75,6 +75,9 @@ def read_cohort(
     rows = pl.DataFrame({role: _read_role(table, role, name) for role, name in columns.items()})
     if "n" not in columns:
         rows = rows.with_columns(n=pl.lit(1, pl.Int64))
+    if analysis == "screening" and len(table.columns) == 1:
+        # With no other column, an untested person's row is an empty one.
+        rows = pl.concat([rows, pl.DataFrame({"n": [1] * table.empty_rows}, {"n": pl.Int64})], how="diagonal")
     term_of = {name: TERM + table.label(name) for name in covariates}
     rows = rows.with_columns(_read_covariate(table, name).alias(term) for term, name in _inverse(term_of))
     # In `screening` an empty outcome is no gap: it means untested.

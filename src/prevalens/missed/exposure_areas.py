@@ -4,7 +4,7 @@ Few areas could estimate ten covariates, so each takes them as one score, the re
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Self
 
@@ -90,7 +90,11 @@ def fit_areas(
     naming = {"term": cohort.exposure, "exposure": True}
     associations = [naming | _classical(scored, area) for area in areas]
     missed: list[Row] = []
-    fits = list(product(scenarios, areas))
+    recorded, persons = cohort.on_record
+    # Areas do not use a scenario's prevalence, so only the rest of it can be contradicted for them.
+    verdicts = [s.in_area(None, recorded / persons).against(recorded, persons) for s in scenarios]
+    checked = [replace(s, verdict=verdict) for s, verdict in zip(scenarios, verdicts, strict=True)]
+    fits = [(scenario.in_area(area, recorded / persons), area) for scenario, area in product(checked, areas)]
     for first in range(0, len(fits), AREAS_AT_ONCE):
         for effect, cases in _fit_alone(scored, fits[first : first + AREAS_AT_ONCE], seed, threads):
             associations.append(naming | effect)
@@ -109,9 +113,7 @@ def _classical(scored: Scored, area: str) -> Row:
 def _fit_alone(
     scored: Scored, fits: Sequence[tuple[Scenario, str]], seed: int, threads: int
 ) -> Iterator[tuple[Row, list[Row]]]:
-    region = np.sum(list(scored.n.values()), axis=0)
-    share = region @ scored.patterns.recorded / region.sum()
-    problems = [scored.pose(scored.n[area], scenario.in_area(area, share)) for scenario, area in fits]
+    problems = [scored.pose(scored.n[area], scenario) for scenario, area in fits]
     seeds = [seed_for(seed, "underdiagnosis", scenario.name, area) for scenario, area in fits]
     starts = [scored.start(problem) for problem in problems]
     posterior = sample(model.log_density, problems, scored.patterns, starts, seeds, threads, areas=True)

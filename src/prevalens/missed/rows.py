@@ -41,14 +41,14 @@ def as_tables(rows: Mapping[str, Iterable[Row]]) -> dict[str, pl.DataFrame]:
 
 
 def complete_rows(
-    table: pl.DataFrame, needed: Mapping[str, str], analysis: str, *, count_rows: bool = True
+    table: pl.DataFrame, needed: Mapping[str, str], analysis: str
 ) -> tuple[pl.DataFrame, list[Row]]:
     """Drops and counts the rows that lack a value. `needed` maps each column to the user's name for it."""
     lacking = (
-        pl.when(pl.col(column).is_null()).then(pl.lit(f"no {name}")) for column, name in needed.items()
+        pl.when(pl.col(column).is_null()).then(pl.lit(f"missing {name}")) for column, name in needed.items()
     )
     reasons = table.select("n", reason=pl.coalesce(*lacking, pl.lit("used")))
-    tally = reasons.group_by("reason").agg(rows=pl.len() if count_rows else None, persons=pl.sum("n"))
+    tally = reasons.group_by("reason").agg(rows=pl.len(), persons=pl.sum("n"))
     left_out = tally.sort("reason", descending=True).with_columns(analysis=pl.lit(analysis)).to_dicts()
     for row in left_out:
         if row["reason"] != "used":

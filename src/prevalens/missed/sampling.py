@@ -33,7 +33,7 @@ def sample(
         lambda column: np.concatenate([column, column[:1].repeat(spare, axis=0)]), patterns
     )
     data = stack([problem._replace(n=np.pad(problem.n, (0, spare))) for problem in problems])
-    effort = {} if areas else {"width": 1, "draws": 2000 if rows <= FEW_PATTERNS else 500}
+    effort: dict[str, Any] = {} if areas else {"width": 1, "draws": 2000 if rows <= FEW_PATTERNS else 500}
     return batched.sample(
         log_density, data, np.array(starts), seeds, shared=patterns, threads=threads, **effort
     )

@@ -27,7 +27,7 @@ class Scenario:
     prevalence: Beta
     sensitivity: Beta
     specificity: Beta | None = None
-    area_prevalence: Mapping[str, Beta] = field(default_factory=dict)
+    area_prevalence: Mapping[str | None, Beta] = field(default_factory=dict)
     verdict: Verdict = field(default_factory=Verdict)
 
     def rows(self) -> Iterator[Row]:
@@ -35,7 +35,7 @@ class Scenario:
             if shapes := getattr(self, quantity):
                 yield {"scenario": self.name, "quantity": quantity, "a": shapes[0], "b": shapes[1]}
 
-    def in_area(self, area: str, recorded_share: float) -> "Scenario":
+    def in_area(self, area: str | None, recorded_share: float) -> "Scenario":
         """A prior for the region's prevalence is too sure of any one area's. So an area with no prior of its
         own gets the paper's form, Beta(1, b), about what the region's `recorded_share` implies."""
         false_positive = 1 - mean_of(self.specificity) if self.specificity else 0

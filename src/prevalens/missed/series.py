@@ -19,7 +19,7 @@ def read_series(source: Any) -> tuple[pl.DataFrame, list[Row]]:
     rows, left_out = complete_rows(rows, {name: name for name in rows.columns}, "trend")
     if not rows["n"].sum():
         raise InputError(f"{table.origin} has no complete row with any persons in it.")
-    periods = _in_time_order(rows["period"].unique(maintain_order=True).to_list())
+    periods = _in_time_order(rows, table.origin)
     if len(periods) > MAX_PERIODS:
         raise InputError(
             f"{table.origin} has {len(periods):,} periods, and the limit is {MAX_PERIODS}. Group them."
@@ -71,10 +71,19 @@ def _totals(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.group_by("area", "period").agg(pl.sum("positives", "n"), share=share)
 
 
-def _in_time_order(periods: list[str]) -> list[str]:
-    """Numbers, and labels that start with a year and go on in figures, are sorted. Others stay put."""
+def _in_time_order(rows: pl.DataFrame, origin: str) -> list[str]:
+    """Sorts labels whose order is plain: numbers, 2004-Q1, Wave 2. Others must come in order."""
+    periods = rows["period"].unique(maintain_order=True).to_list()
     if all(re.fullmatch(r"-?\d+(\.\d+)?", period) for period in periods):
         return sorted(periods, key=float)
-    if all(re.fullmatch(r"\d{4}([-/_ ]?[QHWM]?\d+)*", period, re.IGNORECASE) for period in periods):
+    dated = all(re.fullmatch(r"\d{4}([-/_ ]?[QHWM]?\d+)*", period, re.IGNORECASE) for period in periods)
+    numbered = len({re.sub(r"\d+", "#", period, count=1) for period in periods}) == 1
+    if dated or numbered:
         return sorted(periods, key=lambda period: [int(part) for part in re.findall(r"\d+", period)])
+    goes_back = pl.col("period").cast(pl.Enum(periods)).to_physical().cast(pl.Int64).diff() < 0
+    if rows.select((goes_back.over("area") if "area" in rows.columns else goes_back).any()).item():
+        raise InputError(
+            f"{origin}: the order of periods such as {periods[0][:40]!r} is not plain. "
+            "Sort the rows by time, or label the periods like 2004 or 2004-01."
+        )
     return periods

@@ -39,9 +39,10 @@ def _cell(value: object) -> str:
 def _cautions(region: pl.DataFrame, left_out: pl.DataFrame) -> list[str]:
     cautions = []
     for (note,), rows in region.drop_nulls("note").partition_by("note", as_dict=True).items():
-        terms = rows["term"].unique(maintain_order=True) if "term" in rows else []
-        general = len(terms) in {0, region["term"].n_unique() if "term" in region else 0}
-        cautions.append(f"Note: {note}" if general else f"Note ({', '.join(terms)}): {note}")
+        if "term" in rows and rows["term"].n_unique() < region["term"].n_unique():
+            cautions.append(f"Note ({', '.join(rows['term'].unique(maintain_order=True))}): {note}")
+        else:
+            cautions.append(f"Note: {note}")
     gaps = left_out.filter(pl.col("reason") != "used").select("rows", "reason").rows()
     return cautions + [
         f"Left out: {rows:,} {'row' if rows == 1 else 'rows'} with {reason}." for rows, reason in gaps

@@ -236,12 +236,14 @@ SCHEMAS: tuple[Schema, ...] = (
     ),
     Schema(
         "left_out",
-        "Who an underdiagnosis analysis used, and who it left out for a missing value.",
+        "The rows of a ready table that were used, and those left out for a missing value.",
         ("analysis", "reason"),
         (
             text("analysis", "`underdiagnosis`, `screening` or `trend`.", nullable=False),
-            text("reason", "`used`, or `no COLUMN` for the first value that a row lacks.", nullable=False),
-            count("rows", "Rows of the table; null where the cohort was built from claims."),
+            text(
+                "reason", "`used`, or `missing COLUMN` for the first value that a row lacks.", nullable=False
+            ),
+            count("rows", "Rows of the table."),
             count("persons", "The persons whom they stand for."),
         ),
     ),
