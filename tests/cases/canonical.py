@@ -113,7 +113,7 @@ def load(rules, condition=None, **tables):
     connection = connect(**tables)
     register = read_register(connection)
     records = read_records(connection, Everything(), condition or schizophrenia(), rules)
-    return register, History(records, register.enrolled, day_of(RECORDS_BEGIN))
+    return register, History(records, register.enrolled, day_of(RECORDS_BEGIN), register.covered)
 
 
 def answers(tested: Rule | str, condition=None, **tables) -> dict[str, bool | None]:

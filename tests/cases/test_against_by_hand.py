@@ -161,7 +161,7 @@ def test_incidence(persons, enrolment, diagnoses, mapping, washout):
     )
     rule = Rule.model_validate(mapping)
     register, history = load([rule], persons=persons, enrolment=enrolment, diagnoses=diagnoses)
-    counts = count_by_year(study, Window.between(first, last), register, history, {"rule": rule})
+    counts = count_by_year(study, Window.between(first, last).years(), register, history, {"rule": rule})
     by_year = counts.filter(measure="incidence").group_by("year").agg(pl.sum("cases", "denominator"))
     new_cases, at_risk = Counter(), Counter()
     for person in persons:

@@ -128,3 +128,15 @@ def test_washout_must_be_clear_and_observed():
         "no gap": True,
         "never": None,
     }
+
+
+def test_a_washout_of_drugs_needs_drug_cover_throughout():
+    enrolment = """
+        person_id | start_date | end_date   | drug_cover
+        long      | 2000-01-01 |            | 1
+        lately    | 2000-01-01 | 2004-06-30 | 0
+        lately    | 2004-07-01 |            | 1
+    """
+    dispensings = [{"person_id": person, "drug": "haldol"} for person in ("long", "lately")]
+    rule = "{drug: antipsychotics, washout: {days: 365}}"
+    assert cases(rule, enrolment=enrolment, dispensings=dispensings) == {"long"}

@@ -117,10 +117,10 @@ def test_yearly_prevalence_and_incidence(counted):
     ]
     whole = pl.all_horizontal(pl.col("year", "area", "age_group", "sex").is_null())
     incidence = counted["rates"].filter(whole, measure="incidence", algorithm="hospital_or_physician")
-    # The records begin in 2004, so nobody is at risk before 31 December 2005, whatever their enrolment.
+    # The records begin in 2004, so nobody is at risk before 2006, whatever their enrolment.
     assert incidence.select("cases", pl.col("person_years") * 365.25).row(0) == (
         1,
-        pytest.approx(2 * 366 + 11),
+        pytest.approx(2 * 365 + 10),
     )
 
 

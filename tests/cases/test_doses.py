@@ -85,7 +85,7 @@ def test_reversals_cancel_their_fill_and_duplicates_count_once():
         orphan    | 2005-01-01 | risperidone 2 mg | -30      | -30
         orphan    | 2005-01-02 | risperidone 2 mg | 30       | 30
         twice     | 2005-01-01 | risperidone 2 mg | 30       | 30
-        twice     | 2005-01-01 | risperidone 2 mg | 30       | 30
+        twice     | 2005-01-01 | RISPERIDONE 2MG  | 30       | 30
     """
     assert treated_days(dispensings=dispensings) == {"reversed": 0, "latest": 10, "orphan": 30, "twice": 30}
     assert findings(dispensings=dispensings) == {

@@ -76,10 +76,8 @@ def _lacking_columns(rule: Rule, available: Available) -> str | None:
             wanted = getattr(rule, column)
             if not wanted or (source, column) == ("stays", "setting"):
                 continue
-            if not available.has(source, column):
+            if not any(available.has(source, column, value) for value in wanted):
                 return f"{column} in {source}"
-            if column != "position" and not any(available.has(source, column, value) for value in wanted):
-                return f"way to tell the {column} {' or '.join(wanted)} in {source}"
     return None
 
 

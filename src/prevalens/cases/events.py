@@ -20,6 +20,8 @@ class History:
     enrolled: pl.DataFrame
     first_day: int
     """The day on which the extract's records begin. Enrolment before it shows nothing."""
+    covered: pl.DataFrame | None = None
+    """The part of `enrolled` with drug cover, if that is not all of it."""
     _matches: dict[Rule, pl.DataFrame] = field(default_factory=dict, init=False)
 
     def matching(self, rule: Rule, window: Window) -> pl.DataFrame:
@@ -27,10 +29,11 @@ class History:
             self._matches[rule] = self.records.matching(rule).select(*_EVENT, "code")
         return window.holds(self._matches[rule])
 
-    def observed_for(self, days: int) -> pl.DataFrame:
-        """The spans of days that each follow that many days of unbroken observation."""
+    def observed_for(self, days: int, rule: Rule) -> pl.DataFrame:
+        """The spans of days that each follow that many unbroken days on which the rule could be seen."""
+        spans = self.covered if rule.drug_lists and self.covered is not None else self.enrolled
         first = pl.col("first").clip(lower_bound=self.first_day) + days
-        return self.enrolled.with_columns(first).filter(pl.col("first") <= pl.col("last"))
+        return spans.with_columns(first).filter(pl.col("first") <= pl.col("last"))
 
 
 def events(rule: Rule, history: History, window: Window) -> pl.DataFrame:
@@ -62,7 +65,7 @@ def can_apply(rule: Rule, history: History, window: Window) -> pl.Expr:
     covered = pl.col("covered") if rule.drug_lists else pl.lit(True)
     if not rule.washout_days:
         return covered
-    return covered & is_among(window.clip(history.observed_for(rule.washout_days)))
+    return covered & is_among(window.clip(history.observed_for(rule.washout_days, rule)))
 
 
 def outcome(rule: Rule, history: History, window: Window) -> pl.Expr:
@@ -109,7 +112,7 @@ def _after_washout(
     return (
         _with_latest(found, earlier, pl.col("day") - 1)
         .filter(gap.is_null() | (gap > washout.days))
-        .join(history.observed_for(washout.days), on="person")
+        .join(history.observed_for(washout.days, rule), on="person")
         .filter(pl.col("day").is_between("first", "last"))
         .select(_EVENT)
     )

@@ -48,7 +48,7 @@ _PRODUCTS = """
     ORDER BY ALL
 """
 _BY_PRODUCT = "product IN (SELECT unnest($products::VARCHAR[]))"
-_BY_TEXT = "regexp_matches(lower(strip_accents(drug)), $names)"
+_BY_TEXT = "regexp_extract(lower(strip_accents(drug)), $names) <> ''"
 _DISPENSINGS = """
     SELECT person, (date - DATE '1970-01-01')::INTEGER AS day, product, drug, quantity, days_supply,
            concat_ws(' ', strength, route) AS details, dose_mg * coalesce(doses_per_day, 1) AS ordered_mg,
@@ -75,11 +75,12 @@ def read_fills(
     connection: DuckDBPyConnection, available: Available, drugs: DrugList, procedures: pl.DataFrame
 ) -> pl.DataFrame:
     """One row a record. `code` is the ingredient, and `finding` says how the record is treated."""
-    products = _listed_products(connection, drugs)
+    products = listed_products(connection, drugs)
     rows = _listed_dispensings(connection, available, drugs, list(products))
-    rows = rows.with_columns(repeat=~pl.struct(pl.all()).is_first_distinct())
     labelled = rows.join(_identify_labels(rows, products, drugs), on=_LABELS, nulls_equal=True)
-    fills = _with_doses(_with_reversals(labelled))
+    # Compared once the text is read, so that a row delivered again in another spelling is still a repeat.
+    repeat = ~pl.struct(pl.exclude("drug", "details")).is_first_distinct()
+    fills = _with_doses(_with_reversals(labelled.with_columns(repeat=repeat)))
     return pl.concat([fills.select(_COLUMNS), *_billed_depots(procedures, drugs)], how="vertical_relaxed")
 
 
@@ -89,7 +90,7 @@ def names_any_drug(connection: DuckDBPyConnection, window: Window) -> bool:
     return bool(connection.execute(_ANY_NAMED, dates).fetchall())
 
 
-def _listed_products(connection: DuckDBPyConnection, drugs: DrugList) -> dict[str, Drug]:
+def listed_products(connection: DuckDBPyConnection, drugs: DrugList) -> dict[str, Drug]:
     products: dict[str, Drug] = {}
     rows = connection.execute(_PRODUCTS, {"names": name_pattern(drugs)}).fetchall()
     for product, ingredient, strength_mg, details in rows:
@@ -173,7 +174,9 @@ def _with_doses(rows: pl.DataFrame) -> pl.DataFrame:
         # A hospital order runs between its own dates; only what is taken home can be saved for later.
         queues=~is_order,
         finding=finding,
-        record=pl.struct("day", "product", "drug", "quantity", "days_supply", "claim_id").hash(),
+        record=pl.struct(
+            "day", "product", "code", "strength_mg", "quantity", "days_supply", "claim_id"
+        ).hash(),
     )
 
 

@@ -1,6 +1,9 @@
 """One shard of persons: from their records to one row each, and the counts that need the records."""
 
 import logging
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -19,6 +22,7 @@ from prevalens.cases.population import (
     read_register,
     select_population,
 )
+from prevalens.cases.recorded import check_period, recorded_window
 from prevalens.cases.records import read_records
 from prevalens.cases.spans import Window, day_of
 from prevalens.cases.triggers import count_shared_records, count_triggers, records_behind
@@ -33,6 +37,9 @@ from prevalens.study.period import Period
 
 log = logging.getLogger(__name__)
 
+Answers = tuple[pl.DataFrame, pl.DataFrame]
+"""One row a person, and the counts by year."""
+
 
 def plan_study(condition: Condition, period: Period, survey: Path) -> Plan:
     window = Window.between(period.start, period.end)
@@ -44,19 +51,19 @@ def find_cases(
 ) -> None:
     condition = load_condition(study.condition)
     window = Window.between(period.start, period.end)
+    check_period(window, survey)
     plan = plan_study(condition, period, survey)
     with connect(limits) as connection:
         available = open_extract(connection, survey, shard, shards)
         register = read_register(connection)
         records = read_records(connection, available, condition, plan.rules.values())
         drugs_are_named = bool(records.fills) and names_any_drug(connection, window)
-    history = History(records, register.enrolled, _first_day(survey))
+    history = History(records, register.enrolled, _first_day(survey), register.covered)
 
     everyone = describe_persons(register, window)
     members = select_population(everyone, study.population).with_columns(age_group(study))
-    persons, rates = _classify(study, window, plan, register, history, members)
-    _refuse_doubt_that_matters(study, window, plan, register, history, members, (persons, rates))
-
+    classify = partial(_classify, study, plan, window, recorded_window(survey), register, members)
+    persons, rates = _beyond_doubt(classify, history)
     behind = {
         clue: records_behind(rule, history, window, persons.filter(clue)) for clue, rule in plan.clues.items()
     }
@@ -81,37 +88,36 @@ def _first_day(survey: Path) -> int:
 
 
 def _classify(
-    study: Study, window: Window, plan: Plan, register: Register, history: History, members: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+    study: Study,
+    plan: Plan,
+    period: Window,
+    recorded: Window,
+    register: Register,
+    members: pl.DataFrame,
+    history: History,
+) -> Answers:
     persons = members.with_columns(
-        outcome(rule, history, window).alias(column) for column, rule in plan.rules.items()
+        outcome(rule, history, period).alias(column) for column, rule in plan.rules.items()
     )
     # The first clue is followed by year too: it is the recorded prevalence whose trend can be bounded.
     followed = dict(list(plan.clues.items())[:1]) | plan.algorithms
-    yearly = count_by_year(study, window, register, history, followed)
-    return persons, pl.concat([yearly, *count_prevalent(members, history, window, followed, None)])
+    years = [year for year in period.years() if recorded.contains(year.window)]
+    yearly = count_by_year(study, years, register, history, followed)
+    return persons, pl.concat([yearly, *count_prevalent(members, history, period, followed, None)])
 
 
-def _refuse_doubt_that_matters(
-    study: Study,
-    window: Window,
-    plan: Plan,
-    register: Register,
-    history: History,
-    members: pl.DataFrame,
-    found: tuple[pl.DataFrame, pl.DataFrame],
-) -> None:
-    """Reads the E and V codes of unknown system both ways, and stops if any answer moves."""
-    doubtful = history.records.doubtful
+def _beyond_doubt(classify: Callable[[History], Answers], history: History) -> Answers:
+    """Also reads the E and V codes of unknown system both ways, and stops if any answer moves."""
+    answers, doubtful = classify(history), history.records.doubtful
     for system in SYSTEMS if doubtful.height else ():
-        reading = History(history.records.read_as(system), history.enrolled, history.first_day)
-        again = _classify(study, window, plan, register, reading, members)
-        if not all(a.sort(pl.all()).equals(b.sort(pl.all())) for a, b in zip(found, again, strict=True)):
+        again = classify(replace(history, records=history.records.read_as(system)))
+        if not all(a.sort(pl.all()).equals(b.sort(pl.all())) for a, b in zip(answers, again, strict=True)):
             raise InputError(
                 f"Diagnosis codes such as {doubtful['code'].min()!s} exist in both ICD-9 and ICD-10, and "
                 "which is meant changes who is a case. Set extract.code_system if the extract uses one "
                 "system, or extract.icd10_from to the day on which it switched."
             )
+    return answers
 
 
 def _person_rows(persons: pl.DataFrame, register: Register, condition: Condition) -> pl.DataFrame:

@@ -19,6 +19,7 @@ class Notes:
     plan: Plan
     findings: pl.DataFrame
     uses: pl.DataFrame
+    period_warning: str | None
 
     def caveat(self, column: str) -> str | None:
         """Why the result is missing, or may be too low."""
@@ -37,7 +38,7 @@ class Notes:
         ]
         if rule != rules_by_column(self.condition)[column]:
             caveats.append("Optional parts that the extract cannot support were left out.")
-        return " ".join(caveats) or None
+        return " ".join(filter(None, [self.period_warning, *caveats])) or None
 
     def definition(self, column: str) -> str:
         if column in self.plan.unavailable:

@@ -16,7 +16,9 @@ _SCAN = """
     SELECT person, (date - DATE '1970-01-01')::INTEGER AS day, record, source, setting, specialty, {columns}
     FROM (SELECT * FROM {table} WHERE source = $source AND {wanted}) JOIN numbered USING (person_id)
 """
-_CODE_MATCHES = "regexp_matches(code, $pattern)"
+# DuckDB takes this test down into the Parquet scan. It does not do so with regexp_matches, which makes
+# the view tidy every row first, at twenty times the cost.
+_CODE_MATCHES = "regexp_extract(code, $pattern) <> ''"
 _VISIT_MATCHES = """
     (len($settings::VARCHAR[]) = 0 OR list_contains($settings::VARCHAR[], setting))
     AND (len($specialties::VARCHAR[]) = 0 OR list_contains($specialties::VARCHAR[], specialty))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Self
+from typing import NamedTuple, Self
 
 import polars as pl
 
@@ -36,6 +36,9 @@ class Window:
     def with_history(self) -> "Window":
         return Window(day_of(date.min), self.last)
 
+    def contains(self, other: "Window") -> bool:
+        return self.first <= other.first and other.last <= self.last
+
     def holds(self, records: pl.DataFrame) -> pl.DataFrame:
         return records.filter(pl.col("day").is_between(self.first, self.last))
 
@@ -43,15 +46,21 @@ class Window:
         inside = spans.filter(pl.col("first") <= self.last, pl.col("last") >= self.first)
         return inside.with_columns(pl.col("first", "last").clip(self.first, self.last))
 
-    def years(self) -> list[tuple[int, "Window", bool]]:
-        """Twelve months at a time from the first day: the year it starts in, its days, and if it is whole."""
+    def years(self) -> list["Year"]:
+        """Twelve months at a time from the first day, each numbered by the year in which it starts."""
         start = date_of(self.first)
         years = []
         for year in range(start.year, date_of(self.last).year + 1):
             first, last = _anniversary(start, year), _anniversary(start, year + 1) - 1
             if first <= self.last:
-                years.append((year, Window(first, min(last, self.last)), last <= self.last))
+                years.append(Year(year, Window(first, min(last, self.last)), last <= self.last))
         return years
+
+
+class Year(NamedTuple):
+    number: int
+    window: Window
+    is_whole: bool
 
 
 def _anniversary(start: date, year: int) -> int:

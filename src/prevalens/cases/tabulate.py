@@ -17,6 +17,8 @@ from prevalens.cases.findings import NAMED
 from prevalens.cases.notes import Notes
 from prevalens.cases.persons import add_shards, read_persons, without_drug_data
 from prevalens.cases.rates import crude_rates, standardised_rates, yearly_series
+from prevalens.cases.recorded import check_period
+from prevalens.cases.spans import Window
 from prevalens.cases.standard import by_age_and_sex, standard_weights
 from prevalens.database import connect
 from prevalens.errors import InputError
@@ -38,7 +40,8 @@ def tabulate(
     clues = list(condition.clues)
     plan = plan_study(condition, period, survey).without(without_drug_data(shard_dirs))
     findings = add_shards(shard_dirs, "findings", "n")
-    notes = Notes(condition, plan, findings, add_shards(shard_dirs, "uses", "n"))
+    period_warning = check_period(Window.between(period.start, period.end), survey)
+    notes = Notes(condition, plan, findings, add_shards(shard_dirs, "uses", "n"), period_warning)
     attrition = _attrition(shard_dirs, period)
     persons = read_persons(shard_dirs)
     strata = count_strata(persons, clues)

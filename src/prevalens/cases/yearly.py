@@ -8,9 +8,10 @@ from prevalens.cases.ages import age_group
 from prevalens.cases.events import History, can_apply, events, meets
 from prevalens.cases.population import Register, describe_persons, select_population
 from prevalens.cases.rule import Rule
-from prevalens.cases.spans import LENGTH, Window
+from prevalens.cases.spans import LENGTH, Window, Year
 from prevalens.study import Study
 
+LEAST_DAYS_AT_RISK = 30
 STRATUM = ["area", "age_group", "sex"]
 COLUMNS = {
     "measure": pl.String,
@@ -24,12 +25,12 @@ COLUMNS = {
 
 
 def count_by_year(
-    study: Study, period: Window, register: Register, history: History, rules: dict[str, Rule]
+    study: Study, years: list[Year], register: Register, history: History, rules: dict[str, Rule]
 ) -> pl.DataFrame:
-    onsets = {column: _onsets(rule, history, period) for column, rule in rules.items()}
+    anyone = study.population.model_copy(update={"min_enrolled_days": 1})
+    onsets = {column: _onsets(rule, history, years[-1].window) for column, rule in rules.items() if years}
     tables = []
-    for year, window, is_whole in period.years():
-        anyone = study.population.model_copy(update={"min_enrolled_days": 1})
+    for year, window, is_whole in years:
         persons = select_population(describe_persons(register, window), anyone)
         if persons.is_empty():
             continue
@@ -67,9 +68,11 @@ def _incidence(
     days_after_onset = (pl.col("last") - pl.max_horizontal(onset, pl.col("first") - 1)).clip(lower_bound=0)
     for alike in _with_one_denominator(rules):
         rule = next(iter(alike.values()))
-        observed = window.clip(history.observed_for(max(washout_days, rule.washout_days)))
-        if observed.is_empty():
+        days = max(washout_days, rule.washout_days)
+        # A washout that ends just before the year does would give that year a rate from a few days.
+        if history.first_day + days > max(window.first, window.last - LEAST_DAYS_AT_RISK):
             continue
+        observed = window.clip(history.observed_for(days, rule))
         eligible = persons.filter("covered") if rule.drug_lists else persons
         observed = observed.join(eligible.select("person", *STRATUM), on="person")
         time = observed.group_by(STRATUM).agg(days=LENGTH.cast(pl.Int64).sum())
@@ -84,9 +87,9 @@ def _incidence(
             yield _label(table, "incidence", column, year)
 
 
-def _onsets(rule: Rule, history: History, period: Window) -> pl.DataFrame:
+def _onsets(rule: Rule, history: History, until: Window) -> pl.DataFrame:
     """The first day on which each person ever met the rule, and whether its own washout lets it count."""
-    ever = period.with_history()
+    ever = until.with_history()
     onsets = events(rule.without_washout(), history, ever).group_by("person").agg(onset=pl.min("day"))
     if not rule.washout:
         return onsets.with_columns(is_new=True)
