@@ -7,16 +7,16 @@ from datetime import date
 from pathlib import Path
 
 import duckdb
-import numpy as np
 import polars as pl
 
 from prevalens.extract import records, vocabulary
 from prevalens.extract.binding import field_of
-from prevalens.extract.duplicates import Duplicates
+from prevalens.extract.duplicates import Duplicates, Hashes
 from prevalens.extract.fields import DIAGNOSES, RECORDS
 from prevalens.extract.pieces import Holdings, Piece
 
 ROWS_IN_A_BATCH = 1_000_000
+STRANGERS_KEPT = 1_000
 
 
 @dataclass
@@ -24,12 +24,21 @@ class Audit:
     piece: Piece
     strangers: int = 0
     """Rows of persons who are not in the persons table."""
+    some_strangers: set[str] = field(default_factory=set, repr=False)
     duplicates: int = 0
     notes: Counter[str] = field(default_factory=Counter)
     days: Counter[date] = field(default_factory=Counter)
 
 
-def audit_table(connection: duckdb.DuckDBPyConnection, holdings: Holdings, table: str) -> list[Audit]:
+def audit_extract(connection: duckdb.DuckDBPyConnection, holdings: Holdings) -> list[Audit]:
+    # Joining on a number is much quicker than on text.
+    connection.execute(
+        "CREATE TEMP TABLE listed AS SELECT hash(person_id) AS person, coalesce(death_date, 'infinity') AS died FROM persons"
+    )
+    return [audit for table in holdings.tables for audit in _audit_table(connection, holdings, table)]
+
+
+def _audit_table(connection: duckdb.DuckDBPyConnection, holdings: Holdings, table: str) -> list[Audit]:
     audits = [Audit(piece) for piece in sorted(holdings.of_table(table), key=lambda piece: piece.delivery)]
     if not any(audit.piece.holds("person_id") for audit in audits):
         return audits
@@ -46,21 +55,18 @@ def audit_table(connection: duckdb.DuckDBPyConnection, holdings: Holdings, table
 
 
 def _query(holdings: Holdings, piece: Piece, notes: dict[str, str]) -> str:
-    kind, rows = holdings.tables[piece.table].kind, holdings.good_rows(piece)
+    is_dated = holdings.tables[piece.table].kind in RECORDS
     columns = [
         f"{records.content_hash(holdings.columns(piece.table))} AS content",
-        *(["date"] if kind in RECORDS else []),
+        *(["date"] if is_dated else []),
         *(f"{test} AS note_{number}" for number, test in enumerate(notes.values())),
     ]
-    if kind == "persons":
-        return f"SELECT true AS is_known, {', '.join(columns)} FROM {rows}"
-    # The hash is taken before the join, while the codes are still a dictionary.
+    # The inner query runs before the join, while the codes are still a dictionary.
     return f"""
-        SELECT is_listed IS NOT NULL AS is_known, piece.* EXCLUDE (person)
-            {", date > died AS is_after_death" if kind in RECORDS else ""}
-        FROM (SELECT hash(person_id) AS person, {", ".join(columns)} FROM {rows}) AS piece
-        LEFT JOIN (SELECT hash(person_id) AS person, death_date AS died, true AS is_listed FROM persons)
-        USING (person)"""
+        SELECT piece.* EXCLUDE (person_id), CASE WHEN died IS NULL THEN person_id END AS stranger
+            {", date > died AS is_after_death" if is_dated else ""}
+        FROM (SELECT person_id, {", ".join(columns)} FROM {holdings.good_rows(piece)}) AS piece
+        LEFT JOIN listed ON person = hash(person_id)"""
 
 
 def _notes(holdings: Holdings, piece: Piece) -> dict[str, str]:
@@ -72,9 +78,7 @@ def _notes(holdings: Holdings, piece: Piece) -> dict[str, str]:
         if not (holdings.code_system or holdings.icd10_from or holdings.tables[piece.table].icd10_from):
             either = " OR ".join(map(vocabulary.could_be_either, columns))
             undeclared = f"{records.declared_system(holdings, piece)} IS NULL"
-            notes["an E or V code that could be ICD-9 or ICD-10"] = (
-                f"CASE WHEN {either} THEN {undeclared} END"
-            )
+            notes["an E or V code that could be ICD-9 or ICD-10"] = f"({either}) AND {undeclared}"
     if "months" in piece.columns:
         notes["no months of cover"] = "coalesce(months, 0) = 0"
     if piece.holds("end_date") and "date" in piece.columns:
@@ -82,10 +86,12 @@ def _notes(holdings: Holdings, piece: Piece) -> dict[str, str]:
     return notes
 
 
-def _tally(audit: Audit, batch: pl.DataFrame, notes: list[str]) -> np.ndarray:
+def _tally(audit: Audit, batch: pl.DataFrame, notes: list[str]) -> Hashes:
     """Returns the hashes of the known persons' rows."""
-    known = batch.filter("is_known")
+    known = batch.drop("stranger").filter(batch["stranger"].is_null())
     audit.strangers += batch.height - known.height
+    some = {*audit.some_strangers, *batch["stranger"].drop_nulls().unique().bottom_k(STRANGERS_KEPT)}
+    audit.some_strangers = set(sorted(some)[:STRANGERS_KEPT])
     for number, note in enumerate(notes):
         audit.notes[note] += int(known[f"note_{number}"].sum())
     if "date" in known.columns:

@@ -54,10 +54,10 @@ def _tellings(
         return any(piece.holds(field) for piece in group)
 
     def distinct(column: str, sql: str) -> list[tuple[str, str]]:
-        written = f"SELECT DISTINCT {source} AS source, {column} FROM {rows}"
-        return connection.execute(
-            f"SELECT source, {sql} AS value FROM ({written}) WHERE value IS NOT NULL"
-        ).fetchall()
+        keys = f"source, {column}" if table.kind in DETAILS else column
+        query = f"SELECT {source}, {sql} FROM (SELECT {keys} FROM {rows} GROUP BY {keys})"
+        # Filtered here, or DuckDB would translate every row before it groups them.
+        return [(each, value) for each, value in connection.execute(query).fetchall() if value is not None]
 
     for column, usual in _USUAL.items():
         meanings = table.values.get(column, {})

@@ -59,6 +59,7 @@ def bind(table: Table, header: tuple[str, ...], origin: str) -> Binding:
         elif templates := [template for column in columns if (template := finder.template(column))]:
             fields[field] = templates
     _refuse_missing(table, {field_of(name) for name in fields}, finder)
+    _refuse_unranked(table, fields, header, origin)
     if table.covariates:
         used = {part for templates in fields.values() for template in templates for part in template}
         others = (name for place, name in enumerate(header) if place not in used and tidy(name))
@@ -76,6 +77,19 @@ def _refuse_missing(table: Table, found: set[str], finder: "_Finder") -> None:
         if columns and field not in found and not may_lack and STAND_INS.get(field) not in found:
             choices = [*columns, *(table.columns.get("drug", ()) if field == "product" else ())]
             raise finder.missing(" or ".join(re.sub("[{}]", " ", name).strip() for name in choices))
+
+
+def _refuse_unranked(
+    table: Table, fields: dict[str, list[Template]], header: tuple[str, ...], origin: str
+) -> None:
+    """A long table of stays without its positions would make every diagnosis the principal one."""
+    diagnoses = [templates[0][0] for name, templates in fields.items() if field_of(name) == "diagnosis"]
+    lacks_positions = table.kind == "stays" and table.columns.get("position") and "position" not in fields
+    if lacks_positions and [tidy(header[int(place)]) for place in diagnoses] == ["diagnosis"]:
+        raise InputError(
+            f"{origin} does not say which diagnosis is the principal one. "
+            "If every row holds one, call the column diagnosis_1; otherwise add a column position."
+        )
 
 
 def _year_from_name(table: Table, fields: dict[str, list[Template]], origin: str) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import difflib
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from prevalens.database import connect
@@ -16,12 +17,14 @@ from prevalens.extract.layout import Layout, load_layout
 from prevalens.extract.lookups import read_postal_codes
 from prevalens.extract.reading import SAMPLE_ROWS, Ambiguous
 from prevalens.extract.sources import Source, list_sources, offered_files
+from prevalens.extract.typed import UNDATED
 from prevalens.files.headers import tidy
 from prevalens.limits import Limits
 from prevalens.study import Study
 
 # Files of one table come from one program, so the rows of a few speak for the rest.
-FILES_SAMPLED_IN_A_TABLE = 4
+FILES_SAMPLED_IN_A_TABLE = 3
+QUICKLY_READ_BYTES = 30_000_000
 
 
 def check_extract(study: Study) -> list[str]:
@@ -94,35 +97,44 @@ def _about_lookups(study: Study, bindings: list[Binding]) -> Iterator[str]:
 
 
 def _about_rows(study: Study, layout: Layout, sources: list[Source]) -> Iterator[str]:
+    """First rows can mislead. So a table in doubt is read whole if that is quick, and else only warned of."""
     with connect(Limits()) as connection, tempfile.TemporaryDirectory() as folder:
-        for source in sampled(layout, sources):
+
+        def fault_in(table: str, files: list[Source], max_rows: int | None) -> str | None:
             try:
-                parts = read_source(connection, study.extract, layout, source, Path(folder), SAMPLE_ROWS)
-            except Ambiguous as doubt:
-                if doubt.rows < SAMPLE_ROWS / 2:
-                    raise
-                yield f"{doubt} The run will stop here unless later rows settle it."
-            else:
-                for part in parts:
-                    yield from _about_bad_rows(
-                        study, part, sum(part.table in each.tables for each in sources)
+                parts = [
+                    part
+                    for source in files
+                    for part in read_source(
+                        connection,
+                        study.extract,
+                        layout,
+                        replace(source, tables=(table,)),
+                        Path(folder),
+                        max_rows,
                     )
+                ]
+            except Ambiguous as doubt:
+                return str(doubt)
+            return too_many_bad(table, [_segments_excused(part) for part in parts], study.extract)
+
+        for table in layout.tables:
+            files = [source for source in sources if table in source.tables]
+            if fault := fault_in(table, sampled(files), SAMPLE_ROWS):
+                if sum(path.stat().st_size for path in {file.path for file in files}) > QUICKLY_READ_BYTES:
+                    yield f"Going by the first rows alone: {fault}"
+                elif fault := fault_in(table, files, None):
+                    raise InputError(fault)
 
 
-def _about_bad_rows(study: Study, part: Part, files: int) -> Iterator[str]:
-    """The run decides, on the whole table. Only rows that are nearly all bad are sure to stop it."""
-    bad = [problem for problem in part.problems if problem.example]
-    message = too_many_bad(part.table, [part], study.extract)
-    if message and files == 1 and sum(problem.rows for problem in bad) > 0.9 * part.rows:
-        raise InputError(message)
-    if message:
-        yield f"{message} (These are the file's first rows.)"
+def _segments_excused(part: Part) -> Part:
+    """An undated row may yet take its date from another row of its claim."""
+    if part.filled.get("claim_id"):
+        part.problems = [problem for problem in part.problems if problem.reason != UNDATED]
+    return part
 
 
-def sampled(layout: Layout, sources: list[Source]) -> list[Source]:
-    """Each table's first and last file, and some between."""
-    chosen, steps = [], FILES_SAMPLED_IN_A_TABLE - 1
-    for table in layout.tables:
-        files = [source for source in sources if table in source.tables]
-        chosen += [files[step * (len(files) - 1) // steps] for step in range(steps + 1) if files]
-    return list(dict.fromkeys(chosen))
+def sampled(files: list[Source]) -> list[Source]:
+    """The first and the last, and some between."""
+    steps = FILES_SAMPLED_IN_A_TABLE - 1
+    return list(dict.fromkeys(files[step * (len(files) - 1) // steps] for step in range(steps + 1) if files))

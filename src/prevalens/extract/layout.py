@@ -1,6 +1,7 @@
 """A layout file: which files hold which table, and which column holds which field."""
 
 from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar, cast
 
@@ -93,7 +94,7 @@ def load_layout(layout: str | Path) -> Layout:
     files = ancestry(layout)
     content: dict[str, Any] = {}
     for file in reversed(files):
-        content = _extend(content, read_yaml(file))
+        content = _extend(content, _read(file))
     tables = content.get("tables")
     for name, table in tables.items() if isinstance(tables, dict) else ():
         if isinstance(table, dict) and name in KINDS:
@@ -104,15 +105,20 @@ def load_layout(layout: str | Path) -> Layout:
 def ancestry(layout: str | Path) -> list[Path]:
     """The layout's file, then those it extends."""
     files = [_file_of(layout, "extract.layout")]
-    while parent := read_yaml(files[-1]).get("extends"):
-        is_file = str(parent).lower().endswith((".yaml", ".yml"))
-        file = _file_of(
-            files[-1].parent / str(parent) if is_file else str(parent), f"{files[-1].name}: extends"
-        )
+    while parent := str(_read(files[-1]).get("extends") or ""):
+        is_file = parent.lower().endswith((".yaml", ".yml"))
+        file = _file_of(files[-1].parent / parent if is_file else parent, f"{files[-1].name}: extends")
         if file.resolve() in [earlier.resolve() for earlier in files]:
             raise InputError(f"{files[-1].name}: extends leads back to {file.name}.")
         files.append(file)
     return files
+
+
+_read_built_in = cache(read_yaml)
+
+
+def _read(file: Path) -> dict[str, Any]:
+    return _read_built_in(file) if file.parent == BUILT_IN else read_yaml(file)
 
 
 def _file_of(layout: str | Path, key: str) -> Path:

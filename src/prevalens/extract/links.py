@@ -30,7 +30,7 @@ def date_segments(connection: Connection, holdings: Holdings) -> None:
     connection.execute("CREATE TEMP TABLE redated (piece INTEGER, row BIGINT)")
     for number, piece in enumerate(holdings.pieces):
         undated = next((problem for problem in piece.problems if problem.reason == UNDATED), None)
-        if undated and piece.holds("claim_id") and holdings.tables[piece.table].kind in ENCOUNTERS:
+        if undated and piece.filled.get("claim_id") and holdings.tables[piece.table].kind in ENCOUNTERS:
             undated.rows -= _date_segments_of(connection, holdings, piece, number)
             piece.problems = [problem for problem in piece.problems if problem.rows]
 

@@ -39,8 +39,12 @@ class Piece(BaseModel):
     def columns(self) -> list[str]:
         return [name for name in self.filled if name not in _BOOKKEEPING]
 
+    @property
+    def good(self) -> int:
+        return self.rows - self.superseded - sum(problem.rows for problem in self.problems)
+
     def holds(self, field: str) -> bool:
-        return any(count for name, count in self.filled.items() if field_of(name) == field)
+        return self.good > 0 and any(count for name, count in self.filled.items() if field_of(name) == field)
 
 
 class Holdings(BaseModel):

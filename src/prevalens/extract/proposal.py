@@ -6,6 +6,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -118,15 +119,17 @@ def _study_text(folder: Path, place: Path, layout: str | Path) -> str:
 
 
 def _sampled_span(place: Path, name: str | Path) -> tuple[date, date] | None:
+    if not place.is_dir():
+        return None
     days: Counter[date] = Counter()
     with suppress(InputError), connect(Limits()) as connection, tempfile.TemporaryDirectory() as scratch:
-        if not place.is_dir():
-            return None
         extract, layout = Extract(path=place), load_layout(name)
-        for source in sampled(layout, offered_files(extract, layout)):
-            for part in read_source(connection, extract, layout, source, Path(scratch), SAMPLE_ROWS):
-                if layout.tables[part.table].kind in ENCOUNTERS:
-                    rows = read_parquet([Path(scratch, f"{part.stem}.parquet")])
-                    query = f"SELECT date, count(*) FROM {rows} WHERE date IS NOT NULL GROUP BY date"
-                    days.update(dict(connection.execute(query).fetchall()))
+        sources, rows = offered_files(extract, layout), read_parquet([Path(scratch, "0.parquet")])
+        for table in (key for key, table in layout.tables.items() if table.kind in ENCOUNTERS):
+            for source in sampled(
+                [replace(each, tables=(table,)) for each in sources if table in each.tables]
+            ):
+                read_source(connection, extract, layout, source, Path(scratch), SAMPLE_ROWS)
+                query = f"SELECT date, count(*) FROM {rows} WHERE date IS NOT NULL GROUP BY date"
+                days.update(dict(connection.execute(query).fetchall()))
     return covered_span(days)

@@ -7,12 +7,8 @@ import duckdb
 import polars as pl
 
 from prevalens.database import read_parquet
-from prevalens.errors import InputError
 from prevalens.extract.audit import Audit
 from prevalens.extract.pieces import Holdings
-
-# So few rows can all be about strangers by chance.
-MIN_STRANGERS = 20
 
 
 class Count(NamedTuple):
@@ -47,18 +43,6 @@ def account_of(audit: Audit) -> Iterator[Count]:
     yield Count(piece.origin, piece.table, "used", None, piece.rows - sum(rows for _, rows, _ in aside))
     yield from (Count(piece.origin, piece.table, "set_aside", *each) for each in aside)
     yield from (note(piece.origin, piece.table, reason, rows) for reason, rows in audit.notes.items())
-
-
-def refuse_strangers(audits: list[Audit]) -> None:
-    """A file that shares no person with the persons table would silently count as no one's."""
-    for audit in audits:
-        piece = audit.piece
-        good = piece.rows - piece.superseded - sum(problem.rows for problem in piece.problems)
-        if audit.strangers == good > MIN_STRANGERS:
-            raise InputError(
-                f"{piece.origin}: none of its {good:,} rows is about a person in the persons table. "
-                "Check that both write identifiers alike: leading zeros, letter case, a trailing .0."
-            )
 
 
 def notes_on_persons(connection: duckdb.DuckDBPyConnection, holdings: Holdings) -> Iterator[Count]:

@@ -113,6 +113,7 @@ def _from_parquet(
         described = connection.execute(f"DESCRIBE FROM {read_parquet([path])}").fetchall()
     except duckdb.Error:
         raise damaged(name) from None
+    connection.execute("SET TimeZone = 'UTC'")  # Or a date would depend on the machine.
     columns, numeric = [], {}
     for place in places:
         column, kind = identifier(described[place][0]), described[place][1]

@@ -28,11 +28,7 @@ STRAYS = 0.05
 
 
 class Ambiguous(InputError):
-    """Later rows could settle it, so in the first rows of a long file it is only a warning."""
-
-    def __init__(self, message: str, rows: int) -> None:
-        super().__init__(message)
-        self.rows = rows
+    """Dates or numbers that only a setting, or other rows of the file, can settle."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,7 @@ class Reading:
             if (settled := self._notation(everything)) != notation:
                 part = self._write(table, rows, settled, sample)
             if doubt := self._doubt(part, rows):
-                raise Ambiguous(doubt, part.rows) if " could " in doubt else InputError(doubt)
+                raise Ambiguous(doubt)
         return part
 
     def _distinct(self, names: list[str], max_rows: int | None = None) -> dict[str, list[str]]:

@@ -10,7 +10,7 @@ import duckdb
 from prevalens.database import connect
 from prevalens.errors import InputError
 from prevalens.extract import quality
-from prevalens.extract.audit import Audit, audit_table
+from prevalens.extract.audit import Audit, audit_extract
 from prevalens.extract.availability import find_available
 from prevalens.extract.bad_rows import refuse_too_many_bad, write_bad_rows
 from prevalens.extract.canonical import Surveyed
@@ -23,6 +23,7 @@ from prevalens.extract.persons import write_enrolment, write_persons
 from prevalens.extract.pieces import Holdings, Piece
 from prevalens.extract.products import write_products
 from prevalens.extract.sources import list_sources
+from prevalens.extract.strangers import refuse_mismatched_identifiers
 from prevalens.extract.volume import covered_span, monthly_volume
 from prevalens.limits import Limits
 from prevalens.results.store import Results, write_results
@@ -37,8 +38,8 @@ def survey_extract(study: Study, ingested: dict[str, Path], out: Path, limits: L
     with connect(limits) as connection:
         _assemble(connection, study, holdings)
         unmatched = write_products(connection, holdings, study.drugs.products, study.extract.numeric_codes)
-        audits = [audit for table in holdings.tables for audit in audit_table(connection, holdings, table)]
-        quality.refuse_strangers(audits)
+        audits = audit_extract(connection, holdings)
+        refuse_mismatched_identifiers(connection, audits)
         counts = [count for audit in audits for count in quality.account_of(audit)]
         counts += [
             quality.note(each.origin, each.table, "unmatched product", rows) for each, rows in unmatched

@@ -8,6 +8,7 @@ import statistics
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from prevalens.errors import InputError
 from prevalens.files.caps import MAX_COLUMNS, MAX_LINE_BYTES, MAX_TITLE_LINES
@@ -27,6 +28,7 @@ class Header:
     delimiter: str = ","
 
 
+@lru_cache(maxsize=10_000)
 def tidy(name: str) -> str:
     """`Birth Date ` becomes `birth_date`."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name).lower()).strip("_")

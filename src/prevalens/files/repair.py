@@ -79,6 +79,7 @@ def _split(line: str, header: Header) -> list[str]:
 def _omits_empty_last_cells(file: StoredFile, header: Header) -> bool:
     """Some programs do. In any other file a short row has lost a cell, and there is no telling which."""
     rows = numbered_rows(io.StringIO(first_lines(file)), header.delimiter, file.name)
-    body = [row for line, _, row in itertools.islice(rows, 2_000) if line > header.line and len(row) > 1]
+    first_rows = itertools.islice(rows, 2_000)
+    body = [row for first, last, row in first_rows if first == last > header.line and len(row) > 1]
     short = sum(len(row) < len(header.names) for row in body)
     return short >= max(2, len(body) / 20) and all(row[-1] for row in body)

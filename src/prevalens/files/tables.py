@@ -29,6 +29,8 @@ class Table:
     places: pl.Series
     """Each row's line or row number; its name says which."""
     delimiter: str | None = None
+    empty_rows: int = 0
+    """Left out of `frame`."""
 
     @property
     def columns(self) -> list[str]:
@@ -145,7 +147,9 @@ def open_table(source: Any, name: str = "the table", expected: Collection[str] =
     rows = pl.int_range(1, frame.height + 1, eager=True).alias("row")
     places = rows if cells.lines is None else cells.lines.alias("line")
     labels = {tidy(label): label.strip() for label, _ in named}
-    return Table(frame.filter(filled), name, labels, places.filter(filled), cells.delimiter)
+    return Table(
+        frame.filter(filled), name, labels, places.filter(filled), cells.delimiter, int((~filled).sum())
+    )
 
 
 def read_table(source: Any, name: str = "the table") -> pl.DataFrame:

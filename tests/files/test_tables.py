@@ -1,0 +1,86 @@
+"""Side tables read alike from any file or frame, and errors name the place."""
+
+import gzip
+
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+from prevalens.errors import InputError
+from prevalens.files.encodings import decode
+from prevalens.files.tables import open_table
+
+CLEAN = "area,clue,n\n010,1,1200\nL'Île,,3\n"
+COLUMNS = {"area": ["010", "L'Île"], "clue": [1.0, None], "n": [1200, 3]}
+
+
+def table_of(folder, content):
+    (folder / "counts.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    return open_table(folder / "counts.csv")
+
+
+def typed(table):
+    columns = table.texts("area"), table.flags("clue", optional=True), table.counts("n")
+    return [column.to_list() for column in columns]
+
+
+EXPECTED = [["010", "L'Île"], [True, None], [1200, 3]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace(",", "\t").encode("utf-16"),
+        CLEAN.replace(",", ";").replace("\n", "\r\n").encode("cp1252"),
+        gzip.compress(CLEAN.encode()),
+        "sep=,\nCounts, 2004\n,,\n" + CLEAN + ",,\n",
+        ', Area ,CLUE,N\n0, 010 ,TRUE,"1,200"\n1,L\'Île,NA,3.0\n'.replace("3.0", "3"),
+        "area;clue;n\n010;oui;1 200\nL'I\u0302le;;3,0\n",
+    ],
+)
+def test_saved_forms(tmp_path, content):
+    assert typed(table_of(tmp_path, content)) == EXPECTED
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_frames(make):
+    assert typed(open_table(make(COLUMNS))) == EXPECTED
+
+
+def test_a_workbook_with_a_title(tmp_path):
+    pl.DataFrame(COLUMNS).write_excel(tmp_path / "counts.xlsx", position="B3")
+    table = open_table(tmp_path / "counts.xlsx")
+    assert typed(table) == EXPECTED
+    assert table.places.to_list() == [4, 5]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("area,clue,n\n\nA,2,3", r'counts\.csv, line 3: "2" in column clue is not 0 or 1'),
+        ("area,clue,n\nA,1,-3", "is not a whole number"),
+        ("area,clue,n\nA,1,inf", "is not a number"),
+        ("area,clue,n\nA,1,", "the empty cell in column n needs a value"),
+        ("area;clue;n\nA;1;12.000\nA;0;5", "thousands or decimals"),
+        ("area,clue,n\nA,1,3\nA,1,1,200\nA,0,3", "line 3: the row has 4 cells"),
+        ("area,clue,count\nA,1,3", "no column n. Its columns are area, clue, count"),
+        ("area,clue,n,N\nA,1,3,3", "2 columns called n"),
+        ("\n\n", "is empty"),
+    ],
+)
+def test_a_wrong_table_is_refused(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        typed(table_of(tmp_path, content))
+
+
+def test_an_identifier_is_never_quoted():
+    table = open_table(pl.DataFrame({"Person ID": ["X123"]}))
+    with pytest.raises(InputError, match=r"^the table, row 1: the value in column Person ID is wrong\.$"):
+        table.refuse(pl.Series([True]), "person_id", "is wrong")
+
+
+def test_a_block_may_end_inside_a_character_or_a_line_end():
+    assert "".join(decode([b"a\xc3", b"\xa9\r", b"\n\xe9"], "file")) == "aé\né"
