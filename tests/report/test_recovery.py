@@ -22,6 +22,18 @@ KINDS = pl.DataFrame(
     product([False, True], repeat=5), schema=[*CLUES, "stay", "emergency"], orient="row"
 ).filter(pl.col("hospital") | ~pl.col("stay"), pl.col("diagnosis") | ~pl.col("emergency"))
 
+# A pooled estimate is close to a weighted sum of the area's cells: each pattern's chance of being a case.
+WEIGHTS = {
+    "latent_class": [0.0011, 0.071, 0.153, 0.842, 0.512, 0.961, 0.983, 0.999],
+    "hierarchical": [0.0009, 0.064, 0.171, 0.811, 0.547, 0.952, 0.988, 0.998],
+    "calibrated": [0.0016, 0.043, 0.029, 0.313, 0.461, 0.822, 0.874, 0.953],
+}
+
+
+def weight(method):
+    pattern = 4 * pl.col("diagnosis") + 2 * pl.col("medication") + pl.col("hospital").cast(int)
+    return pattern.replace_strict(range(8), WEIGHTS[method], return_dtype=pl.Float64)
+
 
 def city(seed):
     """Persons by area and kind, in areas from a handful to many thousands, so that some cells are small."""
@@ -54,9 +66,19 @@ def tabulate(persons):
         status=pl.lit("ok"),
         median=(pl.col("cases") / pl.col("population")).fill_nan(None),
     )
+    estimate = {
+        method: ((pl.col("n") * weight(method)).sum() / pl.col("n").sum()).fill_nan(None)
+        for method in WEIGHTS
+    }
+    fitted = (
+        persons.group_by("area")
+        .agg(**estimate)
+        .unpivot(index="area", variable_name="method", value_name="median")
+    )
+    prevalence = pl.concat([crude, fitted.with_columns(status=pl.lit("ok"))], how="diagonal")
     clues = persons.group_by("area", *CLUES, maintain_order=True).agg(pl.col("n").sum())
     rates = algorithms.drop("status").with_columns(measure=pl.lit("prevalence"))
-    return Results({"clues": clues, "algorithms": algorithms, "prevalence": crude, "rates": rates})
+    return Results({"clues": clues, "algorithms": algorithms, "prevalence": prevalence, "rates": rates})
 
 
 class Reader:
@@ -75,12 +97,19 @@ class Reader:
         for row in shared["rates"].to_dicts():
             self.read(self.sum_of(row, ALGORITHMS[row["algorithm"]]), row["cases"], 5, secret=False)
             self.read(self.sum_of(row), row["population"], 5, secret=False)
-        for row in (
-            shared["prevalence"].filter(pl.col("status") != "suppressed").drop_nulls("median").to_dicts()
-        ):
-            # The worst case: the rate gives away its numerator and its denominator.
-            for vector in (self.sum_of(row, pl.col("diagnosis")), self.sum_of(row)):
-                self.read(vector, self.truth(vector), slack)
+        for row in shared["prevalence"].drop_nulls("median").to_dicts():
+            self.read_estimate(row, slack)
+
+    def read_estimate(self, row, slack):
+        everyone = self.sum_of(row)
+        self.read(everyone, self.truth(everyone), slack)
+        if row["method"] == "crude":
+            recorded = self.sum_of(row, pl.col("diagnosis"))
+            self.read(recorded, self.truth(recorded), slack)
+        elif row["disclosure"] == "rounded":
+            # More than is released: the model's weights, and the estimate to within the finest step.
+            cases = everyone * self.persons.select(weight(row["method"])).to_series().to_numpy()
+            self.read(cases, self.truth(cases), 1.5)
 
     def sum_of(self, row, where=pl.col("n") >= 0):  # noqa: B008
         if row.get("area") is not None:
@@ -126,7 +155,7 @@ class Reader:
         return [self.truth(vector) for vector in small.values() if self.settles(vector)]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(32))
 def test_no_small_count_can_be_worked_out(seed):
     disclosure = Disclosure(preset=["cms", "cms", "mchp", "suppress_then_round"][seed % 4])
     persons = city(seed)

@@ -53,7 +53,7 @@ def test_every_column_has_a_release_rule(schema):
 def test_every_rule_has_been_run(city):
     results, shared = city
     assert [name for name, rows in results.tables.items() if not rows.height] == []
-    assert set(shared.tables) == {*SCHEMAS, "overlap"}
+    assert set(shared.tables) == {*SCHEMAS, "overlap", "quality_totals"}
 
 
 def test_a_table_or_column_with_no_rule_is_withheld(monkeypatch):
@@ -313,6 +313,7 @@ def test_a_rare_code_is_not_even_named(city):
         ("It has 2.", "It has [number withheld]."),
         ("It is 1.234%, outside the 95% interval.", "It is [number withheld], outside the 95% interval."),
         ("R-hat 1.052, 1,200 effective draws, 4 divergences; see stage 1.", None),
+        ("It needs 1,461 days of records, and they begin in January 2004.", None),
         ("7 parameters, 3 degrees of freedom, for the clue test_2.", None),
     ],
 )

@@ -80,9 +80,11 @@ def periods(names: Sequence[str], field: str = "at") -> Spec:
     }
 
 
-def chart(values: Sequence[Row], layers: list[Spec], width: int = FULL_WIDTH, height: int = 220) -> Spec:
+def chart(values: Sequence[Row], layers: list[Spec], height: int = 220) -> Spec:
     return (
-        {"data": {"values": values}, "width": width - 64, "height": height, "layer": layers} if values else {}
+        {"data": {"values": values}, "width": FULL_WIDTH - 64, "height": height, "layer": layers}
+        if values
+        else {}
     )
 
 
@@ -97,6 +99,7 @@ def panels(values: Sequence[Row], layers: list[Spec], *, own_scales: bool = True
         "facet": {"field": "panel", "type": "nominal", "sort": names},
         "columns": columns,
         "spacing": 16,
-        "spec": {"width": FULL_WIDTH // columns - 70, "height": 120, "layer": layers},
+        "align": "each",
+        "spec": {"width": FULL_WIDTH // columns - (62 if own_scales else 30), "height": 120, "layer": layers},
         "resolve": {"scale": {"y": "independent" if own_scales else "shared"}, "axis": {"x": "independent"}},
     }

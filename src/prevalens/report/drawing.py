@@ -9,7 +9,7 @@ from prevalens.report.page import Figure, Spec
 
 # Okabe and Ito's colours, which stay apart under each kind of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#56b4e9", "#cc79a7"
-INK, MUTED, FAINT, RULE = "#1f2933", "#5f6b76", "#a3acb5", "#e6e9ec"
+INK, MUTED, FAINT, RULE = "#1f2933", "#5f6b76", "#939da7", "#e6e9ec"
 FULL_WIDTH, HALF_WIDTH = 760, 368
 
 _LABELS = {"labelColor": MUTED, "labelFontSize": 11, "titleColor": MUTED, "titleFontSize": 11.5}
@@ -19,7 +19,7 @@ _THEME = {
     "aria": True,
     "mark": {"aria": False},
     "text": {"fontSize": 12, "color": INK},
-    "title": {"fontSize": 13, "color": INK, "anchor": "start", "limit": HALF_WIDTH},
+    "title": {"fontSize": 13, "color": INK, "anchor": "start", "limit": HALF_WIDTH, "offset": 10},
     "header": {
         "labelFontSize": 12,
         "labelColor": INK,
@@ -45,7 +45,7 @@ _GEOMETRY = re.compile(r' (?:d|transform|x2|y2)="[^"]*"')
 
 def quantity(field: str, title: str | None, *, share: bool = False, **scale: Any) -> Spec:
     axis = {"title": title, "tickCount": 5} | ({"format": "~%"} if share else {})
-    return {"field": field, "type": "quantitative", "axis": axis, "scale": scale}
+    return {"field": field, "type": "quantitative", "axis": axis, "scale": {"nice": True} | scale}
 
 
 def given(field: str) -> Spec:
@@ -74,7 +74,7 @@ def _printable(part: Any) -> Any:
 
 
 def draw(figure: Figure) -> str:
-    spec = _printable(figure.spec) | {"config": _THEME, "padding": 4}
+    spec = {"config": _THEME, "padding": 4} | _printable(figure.spec)
     svg = vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
     svg = _DESCRIBED.sub(r"<\1\3><title>\2</title></\1>", svg)
 

@@ -60,44 +60,48 @@ def _extent(points: Sequence[Row], also: Sequence[float | None], *, log: bool) -
         return []
     drawn += values(points, "truth") + [value for value in also if value is not None]
     reach = max(drawn) - min(drawn)
-    drawn += [
-        value for value in values(points, "median") if min(drawn) - reach <= value <= max(drawn) + reach
-    ]
+    others = values(points, "lower", "median", "upper")
+    drawn += [value for value in others if min(drawn) - reach <= value <= max(drawn) + reach]
     return [min(drawn), max(drawn)] if reach else [min(drawn) / 2, 2 * max(drawn) or 0.01]
 
 
-def _marks(along: str, scale: Spec, across: Spec, size: int) -> list[Spec]:
+def _within(points: list[Row], extent: Sequence[float]) -> list[Row]:
+    """An interval may be cut at the edge, but a point drawn there would lie."""
+    return [
+        point if extent[0] <= (point.get("median") or 0) <= extent[1] else point | {"median": None}
+        for point in points
+    ]
+
+
+def _scale(title: str, write: Format, extent: Sequence[float]) -> Spec:
+    if write is not ratio:
+        return quantity("median", title, share=True, domain=extent, clamp=True, zero=False, nice=True)
+    scale = quantity("median", title, domain=extent, clamp=True, type="log", nice=False, padding=12)
+    scale["axis"] |= {"format": "~g", "values": _ratio_ticks(*extent)}
+    return scale
+
+
+def _marks(along: str, scale: Spec, across: Spec, lines: int) -> list[Spec]:
     def at(field: str) -> Spec:
         return across | {along: scale | {"field": field}}
 
+    size, stroke, opacity = (
+        (45, 1.8, 0.9) if along == "x" else (22, 1.2, 0.6) if lines < 300 else (5, 0.5, 0.3)
+    )
     interval = at("lower") | {f"{along}2": {"field": "upper"}, "color": given("colour")}
     dot = at("median") | {"stroke": given("colour"), "fill": given("fill")}
     return [
-        mark(
-            "rule",
-            interval,
-            where="lower",
-            strokeWidth=2 if size > 20 else 1,
-            opacity=0.8 if size > 20 else 0.35,
-        ),
-        mark(
-            "point",
-            dot,
-            where="median",
-            tip="tip",
-            size=size,
-            opacity=1,
-            strokeWidth=1.5 if size > 20 else 0.5,
-        ),
+        mark("rule", interval, where="lower", strokeWidth=stroke, opacity=opacity),
+        mark("point", dot, where="median", tip="tip", size=size, opacity=1, strokeWidth=0.8 * stroke),
         mark(
             "point",
             at("truth"),
             where="truth",
+            size=1.2 * size,
+            opacity=1,
             shape="diamond",
-            size=size,
             color=VERMILION,
             filled=True,
-            opacity=1,
         ),
     ]
 
@@ -117,17 +121,11 @@ def forest(
     from_zero: bool = False,
 ) -> Spec:
     """One labelled line an estimate, with its numbers written out. Empty if there is nothing to draw."""
-    points = [_point(line, write) | {"line": index} for index, line in enumerate(lines)]
+    points: list[Row] = [_point(line, write) | {"line": index} for index, line in enumerate(lines)]
     extent = _extent(points, [reference, truth, 0 if from_zero else None], log=write is ratio)
     if not extent:
         return {}
-    options: dict[str, Any] = {"type": "log"} if write is ratio else {"zero": False, "nice": True}
-    x = quantity("median", title, share=write is percent, domain=extent, clamp=True, **options)
-    if write is ratio:
-        x["scale"]["padding"] = 12
-        x["axis"] |= {"format": "~g", "values": _ratio_ticks(*extent)}
-    elif write is not percent:
-        x["axis"]["labelExpr"] = "format(100 * datum.value, '+~g')"
+    x = _scale(title, write, extent)
     y = {
         "y": {"field": "line", "type": "ordinal", "axis": None, "scale": {"domain": list(range(len(lines)))}}
     }
@@ -141,13 +139,13 @@ def forest(
         return mark("text", y | ink | {"text": {"field": field}}, where=field, x=at, align="left", **style)
 
     return {
-        "data": {"values": points},
+        "data": {"values": _within(points, extent)},
         "width": width,
         "height": LINE_HEIGHT * len(lines),
         "layer": [
             *_reference("x", x, reference, MUTED),
             *_reference("x", x, truth, VERMILION),
-            *_marks("x", x, y, 45),
+            *_marks("x", x, y, len(lines)),
             text("heading", -left, fontWeight="bold", limit=left + width),
             text("label", indent - left, limit=left - indent - 4),
             text("text", width + 14, limit=TEXT_WIDTH),
@@ -177,16 +175,15 @@ def caterpillar(
     extent = extent or _extent(points, [reference], log=write is ratio)
     if not extent:
         return {}
-    options: dict[str, Any] = {"type": "log"} if write is ratio else {"nice": True, "zero": False}
-    y = quantity("median", title, share=write is percent, domain=extent, clamp=True, **options)
+    y = _scale(title, write, extent)
     x = quantity("rank", order, domain=[0, len(lines) + 1], nice=False)
     x["axis"]["grid"] = False
     return {
-        "data": {"values": points},
+        "data": {"values": _within(points, extent)},
         "width": width - 70,
         "height": 260,
         "layer": [
-            *_marks("y", y, {"x": x}, 16 if len(lines) < 400 else 5),
+            *_marks("y", y, {"x": x}, len(lines)),
             *_reference("y", y, reference, INK),
         ],
     }

@@ -9,7 +9,7 @@ import shapely
 from prevalens.report.drawing import HALF_WIDTH, mark
 from prevalens.report.page import Spec
 
-WIDTH, TALLEST = HALF_WIDTH - 8, 380
+WIDTH, TALLEST = HALF_WIDTH - 16, 380
 NO_VALUE = "#d9d9d9"
 
 
@@ -42,6 +42,7 @@ class Canvas:
             "title": title,
             "data": {"values": features},
             "projection": {"type": "identity", "scale": 1, "translate": [0, 0]},
+            "padding": {"left": 14, "right": 2, "top": 4, "bottom": 4},
             "width": WIDTH,
             "height": self.height,
             **mark("geoshape", {"fill": fill}, tip="tip", stroke="white", strokeWidth=border, invalid="show"),

@@ -7,9 +7,11 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from prevalens.results.disclosure.schemas import SHARED_SCHEMAS
+from prevalens.results.disclosure.standing import clue_names
 from prevalens.results.store import Results
 
 Row: TypeAlias = dict[str, Any]
+UNKNOWN_AREA = "(unknown)"
 
 
 def is_usable(row: Row | None) -> bool:
@@ -58,6 +60,16 @@ class Shared:
     def clue(self) -> str:
         """The clue behind the recorded prevalence."""
         return self.manifest.get("clue") or "first"
+
+    @cached_property
+    def clues(self) -> list[str]:
+        """Those observed in anyone."""
+        table = self.table("overlap")
+        return [name for name in clue_names(table) if table[name].count()]
+
+    @cached_property
+    def area_count(self) -> int:
+        return len(set(self.areas("clues")["area"]) - {UNKNOWN_AREA})
 
     @cached_property
     def headline(self) -> Row | None:

@@ -1,6 +1,7 @@
 """Numbers and names as the report's reader sees them."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
@@ -27,7 +28,8 @@ METHODS = {
 
 
 def words(name: str) -> str:
-    return name.replace("_", " ")
+    """A name with no vowel, such as ccw or ptsd, is an abbreviation."""
+    return name.upper() if re.fullmatch("[b-df-hj-np-tv-xz]{3,}", name) else name.replace("_", " ")
 
 
 def sentence_case(name: str) -> str:
@@ -73,7 +75,7 @@ def whole_percent(share: float, scale: float | None = None) -> str:
 
 def points(change: float, scale: float) -> str:
     """A difference between two proportions, in percentage points."""
-    return _fixed(100 * change, _decimals(100 * abs(scale)), "+")
+    return _fixed(100 * change, min(_decimals(100 * abs(scale)), 3), "+")
 
 
 def ratio(value: float, scale: float | None = None) -> str:
@@ -92,7 +94,7 @@ def counted(row: Row, column: str) -> str:
 
 
 def p_value(value: float | None) -> str:
-    return "–" if value is None else "< 0.001" if value < 0.001 else f"{value:.2g}"
+    return "–" if value is None else "<\u00a00.001" if value < 0.001 else f"{value:.2g}"
 
 
 def span(row: Row, write: Format = percent) -> str:

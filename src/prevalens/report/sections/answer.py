@@ -42,7 +42,7 @@ def subtitle(shared: Shared) -> Iterator[str]:
         yield f"{period['start']} to {period['end']}"
     if shared.persons:
         yield plural(shared.persons, "person")
-    if areas := shared.areas("clues")["area"].n_unique():
+    if areas := shared.area_count:
         yield plural(areas, "area")
     if created := shared.manifest.get("created"):
         yield f"made on {created[:10]}"
@@ -80,7 +80,12 @@ def _estimate(shared: Shared, headline: Row) -> Iterator[Block]:
         )
         figures.append(("Cases not on record", whole_percent(missed["median"]), beneath))
     yield Answer(sentence, figures + _truth(shared))
-    yield " ".join([*_errors(shared, headline, accuracy), _basis(headline)])
+    yield " ".join([*_clues(shared), *_errors(shared, headline, accuracy), _basis(headline)])
+
+
+def _clues(shared: Shared) -> Iterator[str]:
+    if len(shared.clues) > 1:
+        yield f"Records give only imperfect clues to who is a case: {listed(map(words, shared.clues))}."
 
 
 def _errors(shared: Shared, headline: Row, accuracy: dict[str, Row]) -> Iterator[str]:
@@ -136,7 +141,7 @@ def _recorded(shared: Shared) -> list[tuple[str, str, str]]:
 
 def _truth(shared: Shared) -> list[tuple[str, str, str]]:
     truth = shared.truth.get(None)
-    return [] if truth is None else [("The truth", percent(truth), "known because the data are simulated")]
+    return [] if truth is None else [("The truth", percent(truth), "as simulated")]
 
 
 def _about_the_model(shared: Shared) -> Iterator[str]:
@@ -180,7 +185,7 @@ def _about_the_data(shared: Shared) -> Iterator[str]:
     ):
         yield (
             f"The volume of {table} collapses in {plural(months.height, 'month')}: a delivery may be missing."
-            " See Data quality."
+            " See “Data quality”."
         )
     if shared.table("changes", jump=True, area=None).height:
-        yield "Some figures jumped since the last run. See Since the last run."
+        yield "Some figures jumped since the last run: see “Since the last run”."

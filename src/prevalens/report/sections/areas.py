@@ -8,7 +8,7 @@ import polars as pl
 from prevalens.report.drawing import BLUE, HALF_WIDTH, ORANGE
 from prevalens.report.intervals import Line, caterpillar, flagged_key, forest
 from prevalens.report.page import Block, Caution, Figure, Spec, Table
-from prevalens.report.shared import Row, Shared, is_usable
+from prevalens.report.shared import UNKNOWN_AREA, Row, Shared, is_usable
 from prevalens.report.wording import (
     Format,
     estimate,
@@ -22,6 +22,7 @@ from prevalens.report.wording import (
 
 MOST_LABELLED = 42
 """As many lines as fit a printed page."""
+IS_PLACE = pl.col("area") != UNKNOWN_AREA
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Series:
     """One estimate for each area."""
 
     name: str
+    source: str
     rows: list[Row]
     region: float | None
     corrected: bool
@@ -41,7 +43,7 @@ class Series:
 def by_area(shared: Shared) -> Iterator[Block]:
     series = next((series for series in _candidates(shared) if series.usable), None)
     if series is None or len(series.rows) < 2:
-        if shared.areas("clues")["area"].n_unique() > 1:
+        if shared.area_count > 1:
             yield "No area has an estimate that is both reliable and based on enough persons to share."
         return
     yield " ".join(_summary(shared, series))
@@ -75,15 +77,21 @@ def _candidates(shared: Shared) -> Iterator[Series]:
     for method in [*methods, "crude"]:
         region = shared.row("prevalence", method=method, area=None)
         name = f"Share with the {words(shared.clue)} clue" if method == "crude" else "Estimated prevalence"
-        rows = shared.areas("prevalence", method=method).to_dicts()
-        yield Series(name, rows, region["median"] if region else None, corrected=method != "crude")
+        rows = shared.table("prevalence", method=method).filter(IS_PLACE).to_dicts()
+        yield Series(
+            name,
+            name if method == "crude" else f"By the method “{method_name(method)}”",
+            rows,
+            region["median"] if region else None,
+            corrected=method != "crude",
+        )
     rates = shared.table("rates", measure="prevalence", year=None, age_group=None, sex=None).rename(
         {"rate": "median"}
     )
     for (algorithm,), part in rates.partition_by("algorithm", as_dict=True).items():
         whole = part.filter(pl.col("area").is_null())["median"].to_list()
         name = f"Share who meet the definition “{words(algorithm)}”"
-        yield Series(name, part.drop_nulls("area").to_dicts(), next(iter(whole), None), corrected=False)
+        yield Series(name, name, part.filter(IS_PLACE).to_dicts(), next(iter(whole), None), corrected=False)
 
 
 def _against_region(row: Row, region: float) -> str:
@@ -139,7 +147,7 @@ def _maps(shared: Shared, series: Series) -> Iterator[Block]:
     blues = shades("blues", [*(row["median"] for row in mapped), *beside.values()])
     title = "Estimated prevalence" if series.corrected else "Recorded prevalence"
     yield Figure(
-        "map-prevalence", f"{series.name}.{grey}", canvas.shaded(title, blank | estimates, blues), half=True
+        "map-prevalence", f"{series.source}.{grey}", canvas.shaded(title, blank | estimates, blues), half=True
     )
     if beside:
         values = {area: (value, percent(value)) for area, value in beside.items()}
@@ -233,7 +241,7 @@ def separate_and_pooled(shared: Shared) -> Iterator[Block]:
             "Prevalence",
             width=HALF_WIDTH,
             extent=[0, min(top, 1)],
-            order="Areas, the best measured first",
+            order="Areas, from the narrowest interval alone",
         )
         key = " Orange diamonds are the truth." if shared.truth else ""
         caption = (

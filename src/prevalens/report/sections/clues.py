@@ -25,7 +25,7 @@ def accuracy(shared: Shared) -> Iterator[Block]:
     table = table.with_columns(pl.col("status").fill_null("ok"))
     if not table.drop_nulls("upper").height:
         return
-    quoted = shared.headline["method"] if shared.headline else None
+    quoted = shared.headline["method"] if shared.headline else ""
     drawn = (
         dict.fromkeys([*BEFOREHAND, "latent_class", quoted]) if table["method"].n_unique() > 3 else METHODS
     )
@@ -33,6 +33,8 @@ def accuracy(shared: Shared) -> Iterator[Block]:
         "What was believed of each clue beforehand, against what the models make of it once they have seen"
         " the counts."
     )
+    if "prior" not in table["method"] and "latent_class" in table["method"]:
+        yield "No prior on accuracy was stated, so the latent class model started from flat ones."
     for measure, meaning in MEASURES.items():
         lines, rows = [], table.filter(measure=measure)
         for (clue,), of_clue in rows.partition_by("clue", as_dict=True).items():
@@ -69,8 +71,7 @@ def _every_measure(table: pl.DataFrame) -> Table:
 
 
 def overlap(shared: Shared) -> Iterator[Block]:
-    table = shared.table("overlap")
-    clues = [name for name, dtype in table.schema.items() if dtype == pl.Boolean and table[name].count()]
+    table, clues = shared.table("overlap"), shared.clues
     if len(clues) > 1:
         marked = table.filter(pl.any_horizontal(clues)).sort(
             "n", descending=True, nulls_last=True, maintain_order=True
@@ -118,7 +119,7 @@ def _bars(rows: list[Row], clues: list[str]) -> Spec:
     axis = {"title": None, "labelLimit": 300, "labelFontSize": 12}
     at = {
         "y": {"field": "pattern", "type": "nominal", "sort": None, "axis": axis},
-        "x": quantity("persons", "Persons"),
+        "x": quantity("persons", "Persons", domainMax=1.1 * max(row["n"] or 0 for row in rows)),
     }
     return {
         "data": {"values": values},

@@ -1,10 +1,13 @@
 """The algorithms and the stages side by side, and the checks that tell them apart."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 
 from prevalens.report.drawing import BLUE, INK, SKY
 from prevalens.report.intervals import Line, flagged_key, forest
 from prevalens.report.page import Block, Figure, Table
+from prevalens.report.sections.blocks import grid
 from prevalens.report.shared import Row, Shared
 from prevalens.report.wording import (
     METHODS,
@@ -15,7 +18,6 @@ from prevalens.report.wording import (
     percent,
     ratio,
     sentence_case,
-    status_words,
     words,
 )
 
@@ -76,16 +78,16 @@ def _share(row: Row) -> Row:
 
 
 def _notes(region: dict[str, Row]) -> Table:
-    rows = [region[method] for method in METHODS if method in region]
-    return Table(
-        "What to know about each method",
-        ["Method", "Status", "Note"],
-        [
-            [method_name(row["method"]), status_words(row["status"]), row["note"] or ""]
-            for row in rows
-            if row["note"] or row["status"] != "ok"
-        ],
-    )
+    """Several methods share most of their sentences, so each is said once."""
+    methods_of: dict[str, list[str]] = defaultdict(list)
+    for method in filter(region.__contains__, METHODS):
+        for sentence in re.split(r"(?<=\.) (?=[A-Z])", region[method]["note"] or ""):
+            methods_of[sentence].append(method_name(method))
+    notes: dict[str, list[str]] = defaultdict(list)
+    for sentence in filter(None, methods_of):
+        notes["; ".join(methods_of[sentence])].append(sentence)
+    rows = [[methods, " ".join(sentences)] for methods, sentences in notes.items()]
+    return Table("What to know about each method", ["Method", "Note"], rows)
 
 
 def _who_has_it(shared: Shared, method: str | None) -> Iterator[Block]:
@@ -115,22 +117,11 @@ def checks(shared: Shared) -> Iterator[Block]:
     if tests:
         yield (
             "A failed check flags the method. A passed one proves little: some dependence between the clues"
-            " leaves no trace in the counts."
+            " leaves no trace in the counts. The notes above say what each failure means."
         )
-    yield Table(
-        "Each model against the counts, the charts and the other methods",
-        ["Method", "Check", "Result", "p", "What was found"],
-        [
-            [
-                method_name(row["method"]),
-                sentence_case(row["check"]),
-                {True: "passed", False: "FAILED", None: "not run"}[row["passed"]],
-                p_value(row["p_value"]),
-                row["note"] or "",
-            ]
-            for row in tests
-        ],
-        numeric=(3,),
+    cells = [(method_name(row["method"]), sentence_case(row["check"]), _verdict(row)) for row in tests]
+    yield grid(
+        "Each model against the counts, the charts and the other methods, with p-values", "Method", cells
     )
     yield Table(
         "Goodness of fit",
@@ -178,3 +169,8 @@ def checks(shared: Shared) -> Iterator[Block]:
         ],
         numeric=(2,),
     )
+
+
+def _verdict(check: Row) -> str:
+    verdict = "passed" if check["passed"] else "FAILED"
+    return verdict if check["p_value"] is None else f"{verdict} ({p_value(check['p_value'])})"

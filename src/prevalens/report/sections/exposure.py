@@ -8,7 +8,7 @@ from prevalens.report.drawing import BLUE, INK
 from prevalens.report.intervals import Line, flagged_key, forest
 from prevalens.report.page import Block, Figure, Table
 from prevalens.report.sections.areas import ranked
-from prevalens.report.sections.notes import cautions, grid
+from prevalens.report.sections.blocks import cautions, grid
 from prevalens.report.shared import Row, Shared, is_usable
 from prevalens.report.wording import (
     about,

@@ -6,7 +6,7 @@ from prevalens.report.curves import chart, curve, named, panels, plotted
 from prevalens.report.drawing import MUTED, mark, quantity
 from prevalens.report.intervals import flagged_key
 from prevalens.report.page import Block, Figure, Spec, Table
-from prevalens.report.sections.notes import cautions, grid
+from prevalens.report.sections.blocks import cautions, grid
 from prevalens.report.shared import Row, Shared, is_usable
 from prevalens.report.wording import estimate, method_name, percent, ratio, status_words, words
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import polars as pl
 
 from prevalens.report.curves import PALETTE, chart, curve, named, panels, periods, plotted
-from prevalens.report.drawing import HALF_WIDTH, INK, ORANGE, mark, quantity
+from prevalens.report.drawing import INK, VERMILION, mark, quantity
 from prevalens.report.intervals import flagged_key
 from prevalens.report.page import Block, Figure, Heading, Spec, Table
-from prevalens.report.sections.notes import cautions
+from prevalens.report.sections.blocks import cautions
 from prevalens.report.shared import Row, Shared
 from prevalens.report.wording import estimate, listed, percent, points, sentence_case, span
 
@@ -44,7 +44,7 @@ def _bounds(shared: Shared, levels: list[Row]) -> Iterator[Block]:
         yield " ".join(_summary(levels, overall))
     yield cautions([*levels, *overall])
     caption = (
-        "True prevalence under each assumption. Orange: every value that the assumption allows. "
+        "True prevalence under each assumption. Dashed: the bounds that it allows. "
         f"Blue: the posterior median and 95% interval. Black: the recorded share.{flagged_key(levels)}"
     )
     yield Figure("trend-bounds", caption, _levels([row for row in levels if row["period"] in names], names))
@@ -111,14 +111,12 @@ def _levels(rows: list[Row], names: list[str]) -> Spec:
         for row in rows
     ]
     x, y = periods(names), quantity("median", None, share=True, zero=True)
-    bounds = mark(
-        "area",
-        {"x": x, "y": y | {"field": "bound_lower"}, "y2": {"field": "bound_upper"}},
-        color=ORANGE,
-        opacity=0.18,
-    )
+    bounds = [
+        mark("line", {"x": x, "y": y | {"field": end}}, color=VERMILION, strokeDash=[4, 3], strokeWidth=1.5)
+        for end in ("bound_lower", "bound_upper")
+    ]
     recorded = mark("line", {"x": x, "y": y | {"field": "recorded"}}, color=INK, strokeWidth=1.2)
-    return panels(values, [bounds, *curve(x, y), recorded], own_scales=False)
+    return panels(values, [*curve(x, y), recorded, *bounds], own_scales=False)
 
 
 def _recorded(shared: Shared, measure: str) -> Figure:
@@ -133,7 +131,11 @@ def _recorded(shared: Shared, measure: str) -> Figure:
         if shown["year"].n_unique() > 1
         else []
     )
-    algorithms = shown["algorithm"].unique(maintain_order=True).to_list()[: len(PALETTE)] if years else []
+    algorithms = [
+        name
+        for name in shared.table("algorithms", area=None)["algorithm"]
+        if name in shown["algorithm"] and years
+    ][: len(PALETTE)]
     per = 100_000 if measure == "incidence" else 1
     values = [
         {
@@ -150,11 +152,10 @@ def _recorded(shared: Shared, measure: str) -> Figure:
         mark("line", at | {"color": series["color"]}, strokeWidth=1.5),
         mark("point", at | series, tip="tip", filled=True, opacity=1),
     ]
-    spec = chart(values, layers, HALF_WIDTH, 170)
+    spec = chart(values, layers, height=170)
     title = "Prevalence" if per == 1 else "New cases per 100,000 person-years"
     return Figure(
         f"recorded-{measure}",
         "By definition, from rounded counts.",
         spec and spec | {"title": title},
-        half=True,
     )

@@ -7,6 +7,7 @@ import polars as pl
 from prevalens.report.curves import panels
 from prevalens.report.drawing import BLUE, VERMILION, mark, quantity
 from prevalens.report.page import Block, Figure, Spec, Table
+from prevalens.report.sections.blocks import grid
 from prevalens.report.shared import Row, Shared
 from prevalens.report.wording import (
     counted,
@@ -55,26 +56,23 @@ def _steps(caption: str, steps: pl.DataFrame) -> Table:
 
 
 def quality(shared: Shared) -> Iterator[Block]:
-    table = shared.table("quality")
-    if table.height and shared.manifest["disclosure"]["hide_up_to"]:
-        yield (
-            "These counts are rounded, and the smallest are left out of the sums. The exact ones are in the"
-            " private results."
-        )
-    yield Table(
-        "Rows of the extract",
-        ["Table", "Read", "Used", "Set aside"],
-        [
-            [name, *(_total(rows.filter(outcome=outcome)) for outcome in ("read", "used", "set_aside"))]
-            for (name,), rows in table.partition_by("table", as_dict=True).items()
-        ],
-        numeric=(1, 2, 3),
-    )
-    reasons = table.drop_nulls("reason").partition_by("table", "outcome", "reason", as_dict=True)
+    totals = shared.rows("quality_totals")
+    if totals and shared.manifest["disclosure"]["hide_up_to"]:
+        yield "These counts are rounded, and small ones are hidden. The private results have them exactly."
+    cells = [
+        (row["table"], sentence_case(row["outcome"]), counted(row, "rows"))
+        for row in totals
+        if not row["reason"]
+    ]
+    yield grid("Rows of the extract", "Table", cells)
     yield Table(
         "Why rows were set aside or noted",
         ["Table", "What was found", "Outcome", "Rows"],
-        [[name, reason, words(outcome), _total(rows)] for (name, outcome, reason), rows in reasons.items()],
+        [
+            [row["table"], row["reason"], words(row["outcome"]), counted(row, "rows")]
+            for row in totals
+            if row["reason"]
+        ],
         numeric=(3,),
     )
     yield Figure(
@@ -88,16 +86,10 @@ def quality(shared: Shared) -> Iterator[Block]:
         [
             [words(row["subject"]), row["finding"], row["treatment"], counted(row, "n")]
             for row in shared.rows("case_quality")
+            if row["n"] != 0
         ],
         numeric=(3,),
     )
-
-
-def _total(rows: pl.DataFrame) -> str:
-    counts = rows["rows"]
-    if not counts.has_nulls():
-        return f"{counts.sum():,}"
-    return f"at least {counts.sum():,}" if counts.sum() else "hidden"
 
 
 def _volume(shared: Shared) -> Spec:

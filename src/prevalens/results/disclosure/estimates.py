@@ -19,10 +19,12 @@ ESTIMATE = ["mean", "median", "lower", "upper"]
 PREVALENCES = [*ESTIMATE, "range_lower", "range_upper"]
 ONE_CLUE = ["crude", "rogan_gladen", "one_clue"]
 FROM_CHARTS = ["validation", "rogan_gladen", "one_clue"]
-SEVERAL_UNKNOWNS = 3
+# Up to four models give an equation each, which leaves room only among more unknowns than that.
+SEVERAL_UNKNOWNS = 5
 FINE_STEP_PERSONS = 3
 
 METHOD, IN_REGION, PERSONS = pl.col("method"), pl.col("area").is_null(), pl.col("persons")
+PREDICTIVE = pl.col("measure").is_in(["ppv", "npv"])
 
 
 def _can_blur(standing: Standing) -> pl.Expr:
@@ -60,15 +62,21 @@ def prevalence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     return _prevalence(table, standing, counts_shown, one_clue | ((METHOD == "latent_class_ml") & ~IN_REGION))
 
 
-def all_clues_prevalence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+def standardised_prevalence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     return _prevalence(table, standing, pl.col("whole"), pl.lit(False))
 
 
+def assumed_dependence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    """So many fits to the one table would settle its hidden cells, however they were rounded."""
+    table = _prevalence(table, standing, pl.col("whole"), pl.lit(True))
+    return hide(table, ["plausible"], ~pl.col("whole"))
+
+
 def truth(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
-    """Simulated, but treated like an estimate, so that the demo shows what a release is like."""
-    return all_clues_prevalence(table.rename({"prevalence": "median"}), standing).rename(
-        {"median": "prevalence"}
-    )
+    """Simulated, and no function of the counts; but it must not look like a small one."""
+    table = standing.beside(table, "clues")
+    few = standing.is_small((pl.col("prevalence") * PERSONS).round())
+    return keep_digits(hide_estimates(table, few | ~pl.col("persons_shown")), ["prevalence"], 3)
 
 
 def stratum_prevalence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
@@ -98,13 +106,20 @@ def accuracy(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     estimate = standing.tables["prevalence"].filter(IN_REGION).select("method", prevalence="median")
     table = standing.beside(join(table, estimate, ["method"]), "clues")
     counts_shown = pl.when(METHOD.is_in(ONE_CLUE)).then("margin_shown").otherwise("whole")
-    of_population = ~METHOD.is_in(["prior", "validation"]) | pl.col("measure").is_in(["ppv", "npv"])
-    blurs = IN_REGION & ~METHOD.is_in([*ONE_CLUE, "latent_class_ml"]) & _can_blur(standing)
-    table = hide_estimates(table, of_population & ~(counts_shown | blurs))
+    of_population = ~METHOD.is_in(["prior", "validation"]) | PREDICTIVE
     among_cases = pl.col("measure").is_in(["sensitivity", "ppv"])
     denominator = pl.when(among_cases).then(PERSONS * pl.col("prevalence").fill_null(0)).otherwise(PERSONS)
-    step = pl.when(of_population).then(step_worth(_persons_in_step(standing, counts_shown), denominator))
+    # A median and two ends round at different places, so together they are three times as sharp as one.
+    persons = (
+        pl.when(counts_shown)
+        .then(_persons_in_step(standing, counts_shown))
+        .otherwise(3 * (standing.limit + 1))
+    )
+    step = pl.when(of_population).then(step_worth(persons, denominator))
+    blurs = IN_REGION & ~METHOD.is_in([*ONE_CLUE, "latent_class_ml"]) & _can_blur(standing) & ~PREDICTIVE
+    table = hide_estimates(table, of_population & ~(counts_shown | (blurs & (step < 0.5))))
     table = round_to_step(keep_digits(table, ESTIMATE, 4), ESTIMATE, step)
+    table = table.with_columns(mean=pl.when(counts_shown | ~of_population).then("mean"))
     return _without_few_charts(table, standing) if standing.limit else table
 
 
@@ -116,7 +131,7 @@ def _without_few_charts(table: pl.DataFrame, standing: Standing) -> pl.DataFrame
     few = pl.min_horizontal(mean, 1 - mean) * charts <= standing.limit + 2
     small = (
         standing.tables["accuracy"]
-        .filter(IN_REGION, few, pl.col("measure").is_in(["sensitivity", "specificity"]), method="validation")
+        .filter(IN_REGION, few, ~PREDICTIVE, method="validation")
         .select("clue", "measure", charts=charts)
     )
     table = join(table, small, ["clue", "measure"])
@@ -124,7 +139,7 @@ def _without_few_charts(table: pl.DataFrame, standing: Standing) -> pl.DataFrame
     table = round_to_step(
         table, ["lower", "upper"], pl.when(affected).then(step_worth(standing.limit + 1, pl.col("charts")))
     )
-    predictive = pl.col("measure").is_in(["ppv", "npv"]) & pl.col("clue").is_in(small["clue"].to_list())
+    predictive = PREDICTIVE & pl.col("clue").is_in(small["clue"].to_list())
     table = hide(table, ["mean", "median"], affected)
     return hide(table, ESTIMATE, METHOD.is_in(FROM_CHARTS) & predictive)
 

@@ -7,7 +7,11 @@ import polars as pl
 BLANK = "[number withheld]"
 _WHOLE_NUMBER = re.compile(r"(?<![\w.,])\d+(?:,\d{3})*(?![\w%]|[.,]\d)")
 _PERCENTAGE = re.compile(r"(?<![\w.])(?!95%)\d+(?:\.\d+)?%")
-_HARMLESS_BEFORE = re.compile(r"(?:stages?|stage \d and|λ =|G²(?: =| is| of)?|ICD-)\s*[-−]?$", re.I)
+_HARMLESS_BEFORE = re.compile(
+    r"(?:stages?|January|February|March|April|May|June|July|August|September|October|November|December|stage"
+    r" \d and|λ =|G²(?: =| is| of)?|ICD-)\s*[-−]?$",
+    re.I,
+)
 _HARMLESS_AFTER = re.compile(
     r"\s(?:effective|degrees?|clues?|days?|years?|chains?|divergen|draws?|standard dev|parameters?|free )"
 )

@@ -71,7 +71,7 @@ def _show_areas(cells: Counts, blocks: list[Mask], margin: Mask, limit: int) -> 
         sums = pooled(cells)
         safe: Mask = np.logical_not(is_small(sums, limit).any(axis=1))
         for block in blocks:
-            areas = pooled(cells[:, block].any(axis=1).astype(np.int64))
+            areas = pooled(np.sign(cells[:, block].sum(axis=1)))
             safe &= (areas >= 2) | (np.count_nonzero(sums[:, block], axis=1) <= 1)
         return safe
 

@@ -52,7 +52,7 @@ RULES = {
     "headline": Rule(estimates.prevalence, f"basis {INTERVAL} range_lower range_upper", "clues"),
     "prevalence": Rule(estimates.prevalence, f"{ESTIMATE} headline", "clues"),
     "truth": Rule(estimates.truth, "prevalence", "clues"),
-    "standardised_prevalence": Rule(estimates.all_clues_prevalence, ESTIMATE, "clues"),
+    "standardised_prevalence": Rule(estimates.standardised_prevalence, ESTIMATE, "clues"),
     "stratum_prevalence": Rule(estimates.stratum_prevalence, ESTIMATE, "rates"),
     "ranks": Rule(estimates.ranks, f"probability_above {INTERVAL}", "clues prevalence"),
     "prevalence_ratios": Rule(estimates.model_summary, f"per {INTERVAL}"),
@@ -62,7 +62,7 @@ RULES = {
         estimates.model_fit, "log_likelihood parameters bic p_value deviance degrees_of_freedom", "clues"
     ),
     "dependence": Rule(estimates.dependence, ESTIMATE, "clues"),
-    "assumed_dependence": Rule(estimates.all_clues_prevalence, f"{INTERVAL} plausible", "clues"),
+    "assumed_dependence": Rule(estimates.assumed_dependence, f"{INTERVAL} plausible", "clues"),
     "clues": _exact("clues", "n"),
     "algorithms": _exact("algorithms", "cases population"),
     "attrition": Rule(counts.attrition, "criterion removed remaining"),
@@ -119,6 +119,8 @@ def control(results: Results, disclosure: Disclosure) -> Results:
             standing.shared[name] = _release(name, exact[name], standing)
     if "clues" in exact:
         standing.shared["overlap"] = _overlap(exact["clues"], standing)
+    if "quality" in exact:
+        standing.shared["quality_totals"] = _quality_totals(exact["quality"], standing)
     # That nothing changed is worth saying too.
     if "changes" in results.tables.keys() - exact.keys():
         standing.shared["changes"] = SHARED_SCHEMAS["changes"].conform(results["changes"])
@@ -143,6 +145,11 @@ def _overlap(clues: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     nothing = pl.lit(None, pl.String)
     released = counts.as_assessed("clues", region.with_columns(area=nothing, disclosure=nothing), standing)
     return released.select(*region.columns, "disclosure")
+
+
+def _quality_totals(quality: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    totals = quality.group_by("table", "outcome", "reason", maintain_order=True).agg(pl.col("rows").sum())
+    return tallies.rounded(["rows"], totals.with_columns(disclosure=pl.lit(None, pl.String)), standing)
 
 
 def _manifest(results: Results, disclosure: Disclosure) -> dict[str, Any]:

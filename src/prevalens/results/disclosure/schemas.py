@@ -17,6 +17,13 @@ OVERLAP = Schema(
     clue_columns=True,
 )
 
+QUALITY_TOTALS = Schema(
+    "quality_totals",
+    "The sum of `quality` over each table's files, taken before rounding.",
+    key=("table", "outcome", "reason"),
+    columns=tuple(column for column in SCHEMAS["quality"].columns if column.name not in {"file", "bad"}),
+)
+
 
 def _shareable(schema: Schema) -> Schema:
     columns = [
@@ -26,4 +33,4 @@ def _shareable(schema: Schema) -> Schema:
     return replace(schema, columns=(*columns, DISCLOSURE))
 
 
-SHARED_SCHEMAS = {schema.name: _shareable(schema) for schema in (*SCHEMAS.values(), OVERLAP)}
+SHARED_SCHEMAS = {schema.name: _shareable(schema) for schema in (*SCHEMAS.values(), OVERLAP, QUALITY_TOTALS)}

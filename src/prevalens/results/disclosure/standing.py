@@ -125,7 +125,7 @@ def _offer_patterns(grid: _Grid, standing: Standing, name: str, leading: str | N
         with_a_clue=with_total(cells[:, (patterns == 1).any(axis=1)].sum(axis=1)),
         persons_shown=shown.population,
         margin_shown=shown.margin,
-        whole=shown.cells.all(axis=1),
+        whole=(~shown.cells).sum(axis=1) == 0,
         unknowns=np.maximum(np.array(hidden_by_block) - 1, 0).sum(axis=0),
     )
 
