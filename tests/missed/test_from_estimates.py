@@ -34,11 +34,19 @@ def estimates(status="ok", methods=("calibrated", "validation")):
 def test_the_study_scenario_is_scaled_to_the_cohorts_record_and_worth_thirty_cases():
     scenario = study_scenario(estimates(), "diagnosis", PERIOD_SHARE / 2)
     assert scenario.prevalence == pytest.approx((30, 2970))
-    assert scenario.sensitivity == pytest.approx((10.5, 19.5))
-    assert mean_of(scenario.specificity) == pytest.approx(0.9995)
+    assert sum(scenario.sensitivity) == pytest.approx(30)
+    # From none to half of the false positives remain, and cases are the rest of the record.
+    assert mean_of(scenario.specificity) == pytest.approx(1 - 0.001 / 4)
+    assert 0.01 * mean_of(scenario.sensitivity) + 0.99 * 0.001 / 4 == pytest.approx(PERIOD_SHARE / 2)
     assert mean_of(scenario.in_area("a", 0.004).prevalence) == pytest.approx(0.02)
     assert scenario.in_area("b", PERIOD_SHARE / 2).prevalence == pytest.approx((1, 99), rel=1e-3)
     assert scenario.against(round(1e5 * PERIOD_SHARE / 2), 10**5).ok
+
+
+def test_a_record_that_finds_as_many_as_the_clue_keeps_its_accuracy():
+    scenario = study_scenario(estimates(), "diagnosis", PERIOD_SHARE)
+    assert scenario.sensitivity == pytest.approx((21, 9))
+    assert scenario.specificity == pytest.approx((29_970, 30))
 
 
 def test_a_doubtful_headline_makes_a_doubtful_scenario():

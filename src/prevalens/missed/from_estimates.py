@@ -1,13 +1,16 @@
 """Priors and caps taken from a study's own estimates of prevalence and accuracy.
 
-Those estimates are for a clue over the whole period. A record in one year of it finds fewer persons, so
-its sensitivity is scaled down by the ratio of the two recorded shares.
+Those estimates are for a clue over the whole period. A record in one year of it finds fewer persons, and the
+ratio of the two recorded shares says by how much.
 """
 
+from math import hypot, sqrt
+from typing import NamedTuple
+
 import polars as pl
-from scipy.special import ndtri
 
 from prevalens.errors import InputError
+from prevalens.missed.regression import Z
 from prevalens.missed.rows import Row, Verdict
 from prevalens.missed.scenarios import Beta, Scenario
 from prevalens.results.store import Results
@@ -15,6 +18,11 @@ from prevalens.results.store import Results
 WORTH = 30
 """The persons behind the estimates are the cohort's too, so a prior is worth no more than this many cases,
 as are the paper's priors for sensitivity."""
+
+
+class Spread(NamedTuple):
+    middle: float
+    error: float
 
 
 def study_scenario(fitted: Results, clue: str, recorded_share: float) -> Scenario | None:
@@ -28,21 +36,22 @@ def study_scenario(fitted: Results, clue: str, recorded_share: float) -> Scenari
     )
     if not (sensitivity and specificity):
         return None
-    prevalence = region["median"]
-    period_share = prevalence * sensitivity["median"] + (1 - prevalence) * (1 - specificity["median"])
+    prevalence, cases, others = _spread(region), _spread(sensitivity), _spread(specificity)
+    others = others._replace(middle=1 - others.middle)
+    period_share = prevalence.middle * cases.middle + (1 - prevalence.middle) * others.middle
     if not 0.2 * period_share < recorded_share < 2 * period_share:
         return None
-    found = min(recorded_share / period_share, 1.0)
-    false_positive, true_negative = _beta(specificity, found, complement=True)
+    cases, others = _in_one_year(prevalence.middle, cases, others, min(recorded_share / period_share, 1.0))
+    false_positive, true_negative = _beta(others)
     areas = headline.filter(pl.col("area").is_not_null(), pl.col("status") == "ok")
     note = f"Its priors come from the method {region['method']}"
     doubt = f"{note}, whose own status is {region['status']}."
     return Scenario(
         "study",
-        _beta(region),
-        _beta(sensitivity, found),
+        _beta(prevalence),
+        _beta(cases, most=WORTH),
         (true_negative, false_positive),
-        {row["area"]: _beta(row) for row in areas.to_dicts()},
+        {row["area"]: _beta(_spread(row)) for row in areas.to_dicts()},
         Verdict(note=f"{note}.") if region["status"] == "ok" else Verdict(region["status"], doubt),
     )
 
@@ -70,12 +79,30 @@ def _accuracy(fitted: Results, method: str, clue: str, measure: str) -> Row | No
     return _first(rows.drop_nulls(["median", "lower", "upper"]))
 
 
-def _beta(estimate: Row, scale: float = 1.0, *, complement: bool = False) -> Beta:
-    """The Beta with the estimate's middle and spread, widened to be worth at most `WORTH` cases."""
-    mean = min(max(scale * (1 - estimate["median"] if complement else estimate["median"]), 1e-7), 1 - 1e-7)
-    deviation = scale * (estimate["upper"] - estimate["lower"]) / (2 * float(ndtri(0.975)))
-    size = mean * (1 - mean) / max(deviation, 1e-12) ** 2 - 1
-    size = min(size, WORTH if estimate.get("measure") == "sensitivity" else WORTH / mean)
+def _spread(estimate: Row) -> Spread:
+    return Spread(estimate["median"], (estimate["upper"] - estimate["lower"]) / (2 * Z))
+
+
+def _in_one_year(prevalence: float, cases: Spread, others: Spread, found: float) -> tuple[Spread, Spread]:
+    """The shares of cases and of others on a record that finds `found` times as many persons.
+
+    Who drops off is unknown: anywhere from both alike to false positives first, as theirs are often single
+    codes. That range is taken as uniform.
+    """
+    true, false = prevalence * cases.middle, (1 - prevalence) * others.middle
+    remaining = found * (true + false)
+    fewest_false, most_false = max(remaining - true, 0), found * false
+    still_false, doubt = (fewest_false + most_false) / 2, (most_false - fewest_false) / sqrt(12)
+    return (
+        Spread((remaining - still_false) / prevalence, hypot(found * cases.error, doubt / prevalence)),
+        Spread(still_false / (1 - prevalence), hypot(found * others.error, doubt / (1 - prevalence))),
+    )
+
+
+def _beta(spread: Spread, most: float | None = None) -> Beta:
+    """The Beta of that middle and error, widened to be worth `most` persons, or else `WORTH` events."""
+    mean = min(max(spread.middle, 1e-7), 1 - 1e-7)
+    size = min(mean * (1 - mean) / max(spread.error, 1e-12) ** 2 - 1, most or WORTH / mean)
     # Shapes under 1 would pile the prior on an end that the estimate never favoured.
     size = max(size, 1 / mean)
     return mean * size, max((1 - mean) * size, 1.0)
