@@ -1,7 +1,64 @@
-"""Commands."""
+"""`prevalens plan-review`."""
 
-from prevalens.cli.commands import Commands
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from prevalens.cli.commands import Commands, positive
+
+if TYPE_CHECKING:
+    from prevalens.estimation.review import Plan
+
+_SHOWN = {True: "yes", False: "no", None: "unknown"}
 
 
 def register(commands: Commands) -> None:
-    pass
+    parser = commands.add_parser(
+        "plan-review",
+        help="choose the charts whose review would narrow the interval most",
+        description="Splits a number of charts between the clue patterns, and draws the persons to review.",
+    )
+    parser.add_argument("study", type=Path, metavar="STUDY.yaml")
+    parser.add_argument("--charts", type=positive, required=True, metavar="N", help="how many can be read")
+    parser.add_argument("--cores", type=positive, metavar="N", help="for counting the clues (default: all)")
+    parser.set_defaults(handler=_plan_review)
+
+
+def _plan_review(arguments: argparse.Namespace) -> None:
+    from prevalens.running.launch import build_counts
+
+    counted = build_counts(arguments.study, arguments.cores)
+
+    from prevalens.cases.persons import read_persons
+    from prevalens.cases.review_list import draw_charts, write_list
+    from prevalens.estimation.evidence import from_tabulated
+    from prevalens.estimation.review import plan_review
+    from prevalens.inference.arrays import seed_for
+
+    study = counted.study
+    plan = plan_review(from_tabulated(study, counted.tabulated), arguments.charts)
+    persons, seed = read_persons(counted.shard_dirs), seed_for(study.seed, "review")
+    path = write_list(
+        draw_charts(persons, plan.patterns, study.validation.charts, seed), counted.work / "review"
+    )
+    _show(plan, path)
+
+
+def _show(plan: "Plan", path: Path) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    console, table = Console(markup=False, highlight=False), Table(box=None, pad_edge=False)
+    for clue in plan.patterns.columns[:-3]:
+        table.add_column(clue)
+    for title in ("persons", "read", "to read"):
+        table.add_column(title, justify="right")
+    for row in plan.patterns.iter_rows():
+        table.add_row(*(_SHOWN[value] for value in row[:-3]), *(f"{number:,}" for number in row[-3:]))
+    console.print(table)
+    print(
+        f"\nExpect the region's 95% interval to be about {plan.width:.0%} as wide as its estimate "
+        f"({plan.width_if_equal:.0%} with an equal split).\n"
+        f"The persons are in {path}, after any charts already read.\n"
+        "Copy it out of the work folder, fill in `case` (0 or 1), and name the copy as validation.charts."
+    )

@@ -13,30 +13,37 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from blackjax.mcmc import nuts
+from blackjax.mcmc import metrics, nuts
 from blackjax.mcmc.hmc import HMCState
 
 from prevalens.inference.arrays import AnyArray, Floats
 from prevalens.inference.diagnostics import MAX_RHAT, MIN_ESS, diagnose
-from prevalens.inference.surface import Model, Normal, Surface, approximate, evaluate, surface_of
+from prevalens.inference.surface import Model, Normal, Surface, approximate, compiled, evaluate, surface_of
 
 log = logging.getLogger(__name__)
 
 CHAINS = 4
 BLOCK = 100
+THINNING = 10
 MAX_DOUBLINGS = 8
 # A retry costs several times the run before it, so a run this long, or chains this far apart, end it.
-MAX_GRADIENTS = 600_000
+MAX_GRADIENTS = 400_000
 HOPELESS_RHAT = 1.5
+# Chains this close only need to be longer.
+NEARLY_RHAT = 1.03
 
 
 class Effort(NamedTuple):
     acceptance: float
     blocks: int
+    reach: float
+    """A trajectory ends once its mean squared displacement is this, even if it has not turned."""
 
 
 # The largest R-hat of a hundred areas is seldom under 1.01 with fewer than 1,000 draws a chain.
-EFFORTS = (Effort(0.85, 10), Effort(0.95, 20), Effort(0.99, 30))
+# Independent draws lie 2 apart. With many local sites NUTS would go twice as far, for little gain.
+EFFORTS = (Effort(0.85, 10, 2.0), Effort(0.95, 20, np.inf), Effort(0.99, 30, np.inf))
+MANY_LOCAL = 50
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,8 @@ class Posterior:
     ess: dict[str, Floats]
     divergences: int
     gradients: int
+    positions: Floats
+    """Every tenth draw as an unconstrained vector, (draws, size), for sites too large to keep."""
 
     @property
     def worst_rhat(self) -> float:
@@ -59,6 +68,13 @@ class Posterior:
     @property
     def converged(self) -> bool:
         return self.worst_rhat <= MAX_RHAT and self.least_ess >= MIN_ESS and not self.divergences
+
+
+class _Tuning(NamedTuple):
+    log_step: AnyArray
+    acceptance: AnyArray
+    """To aim at; 0 holds the step size."""
+    reach: AnyArray
 
 
 class _Block(NamedTuple):
@@ -89,21 +105,18 @@ def sample_from(
 ) -> Posterior:
     with ThreadPoolExecutor(min(threads, CHAINS)) as pool:
         chains = _Chains(surface, jax.device_put(data), normal, seed, tuple(omit), pool.map)
-        history = chains.run(1, acceptance=EFFORTS[0].acceptance)
+        history = chains.run(EFFORTS[0], tune=True)
         for effort in EFFORTS:
-            chains.normal = _rescaled(chains.normal, history.positions[:, BLOCK // 5 :])
-            chains.run(1, acceptance=effort.acceptance)
-            history = chains.run(effort.blocks)
+            chains.normal = _rescaled(chains.normal, history.positions[:, -BLOCK * 4 // 5 :])
+            chains.run(effort, tune=True)
+            history = chains.run(effort, tune=False)
             posterior = _diagnosed(history, chains.gradients)
-            log.info(
-                "%d draws a chain: R-hat %.3f, %.0f effective draws, %d divergences",
-                *(effort.blocks * BLOCK, posterior.worst_rhat, posterior.least_ess, posterior.divergences),
-            )
-            if (
-                posterior.converged
-                or posterior.worst_rhat > HOPELESS_RHAT
-                or chains.gradients > MAX_GRADIENTS
-            ):
+            if not posterior.converged and not posterior.divergences and posterior.worst_rhat < NEARLY_RHAT:
+                more = chains.run(effort._replace(reach=np.inf), tune=False)
+                history = _joined(partial(np.concatenate, axis=1), [history, more])
+                posterior = _diagnosed(history, chains.gradients)
+            hopeless = posterior.worst_rhat > HOPELESS_RHAT or chains.gradients > MAX_GRADIENTS
+            if posterior.converged or hopeless:
                 break
     return posterior
 
@@ -124,26 +137,30 @@ class _Chains:
         self.log_step = -np.log(len(normal.centre)) / 4
         self.gradients = 0
 
-    def run(self, blocks: int, acceptance: float = 0.0) -> _Block:
-        """Tunes the step size if given an acceptance rate to aim at. Results are (chains, draws, ...)."""
-        seeds = self.random.integers(2**31, size=(CHAINS, blocks))
-        run = _joined(np.stack, list(self.each(partial(self._advance, acceptance), self.positions, seeds)))
+    def run(self, effort: Effort, *, tune: bool) -> _Block:
+        """One block to tune the step size, or the effort's blocks. Results are (chains, draws, ...)."""
+        seeds = self.random.integers(2**31, size=(CHAINS, 1 if tune else effort.blocks))
+        reach = effort.reach if len(self.normal.local_scale) > MANY_LOCAL else np.inf
+        tuning = _Tuning(*np.array([self.log_step, effort.acceptance * tune, reach]))
+        run = _joined(np.stack, list(self.each(partial(self._advance, tuning), self.positions, seeds)))
         self.positions = run.positions[:, -1]
         self.gradients += int(run.gradients.sum())
         # Chains that share a step size cannot hide a hard region by each adapting to its own.
         self.log_step = run.log_steps[:, BLOCK // 2 :].mean()
         return run
 
-    def _advance(self, acceptance: float, position: Floats, seeds: Sequence[int]) -> _Block:
+    def _advance(self, tuning: _Tuning, position: Floats, seeds: Sequence[int]) -> _Block:
         blocks = []
         for seed in seeds:
             value, gradient = evaluate(self.surface, position, self.data)
             state = HMCState(
                 self.normal.white(position), np.float64(value), self.normal.white_gradient(gradient)
             )
-            tuning = np.float64(self.log_step), np.float64(acceptance)
-            block = _block(self.surface, self.omit, self.data, self.normal, state, *tuning, seed)
-            blocks.append(jax.device_get(block))
+            block = compiled(_block, static=2)(
+                self.surface, self.omit, self.data, self.normal, state, tuning, seed
+            )
+            block, every = jax.device_get(block), 1 if tuning.acceptance else THINNING
+            blocks.append(block._replace(positions=block.positions[every - 1 :: every].copy()))
             position = blocks[-1].positions[-1]
         return _joined(np.concatenate, blocks)
 
@@ -156,25 +173,25 @@ class _Chains:
         return np.asarray(self.normal.position(white))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
 def _block(
     surface: Surface,
     omit: tuple[str, ...],
     data: Any,
     normal: Normal,
     state: HMCState,
-    log_step: AnyArray,
-    acceptance: AnyArray,
+    tuning: _Tuning,
     seed: AnyArray,
 ) -> _Block:
-    kernel, metric = nuts.build_kernel(), jnp.ones_like(state.position)
+    kernel, (log_step, acceptance, reach) = nuts.build_kernel(), tuning
 
     def log_density(white: AnyArray) -> AnyArray:
         return surface.log_density(normal.position(white), data)
 
     def iterate(carry: Any, this: Any) -> tuple[Any, _Block]:
         (state, log_step), (key, gain) = carry, this
-        state, info = kernel(key, state, log_density, jnp.exp(log_step), metric, MAX_DOUBLINGS)
+        step = jnp.exp(log_step)
+        metric = _unit_metric(len(state.position), reach / step**2)
+        state, info = kernel(key, state, log_density, step, metric, MAX_DOUBLINGS)
         log_step += gain * (jnp.nan_to_num(info.acceptance_rate) - acceptance)
         position = normal.position(state.position)
         sites = {name: value for name, value in surface.sites(position, data).items() if name not in omit}
@@ -185,6 +202,17 @@ def _block(
     gains = (acceptance > 0) * 0.5 / jnp.sqrt(1 - acceptance) * jnp.arange(3, BLOCK + 3) ** -0.5
     keys = jax.random.split(jax.random.key(seed), BLOCK)
     return jax.lax.scan(iterate, (state, log_step), (keys, gains))[1]
+
+
+def _unit_metric(size: int, reach: AnyArray) -> Any:
+    """NUTS stays exact under any rule for stopping that reads a trajectory alike from either end."""
+    metric = metrics.default_metric(jnp.ones(size))
+
+    def should_stop(left: AnyArray, right: AnyArray, momentum_sum: AnyArray, *ends: Any) -> AnyArray:
+        travelled = jnp.mean((momentum_sum - (left + right) / 2) ** 2)
+        return metric.check_turning(left, right, momentum_sum, *ends) | (travelled > reach)
+
+    return metric._replace(check_turning=should_stop)
 
 
 def _joined(join: Callable[..., Any], blocks: list[_Block]) -> _Block:
@@ -213,4 +241,11 @@ def _diagnosed(run: _Block, gradients: int) -> Posterior:
             rhat[name], ess[name] = (
                 np.concatenate(p).reshape(draws.shape[2:]) for p in zip(*parts, strict=True)
             )
-    return Posterior(run.sites, rhat, ess, int(run.divergent.sum()), gradients)
+    found = Posterior(
+        run.sites, rhat, ess, int(run.divergent.sum()), gradients, np.concatenate(run.positions)
+    )
+    log.info(
+        "%d draws a chain: R-hat %.3f, %.0f effective draws, %d divergences",
+        *(run.divergent.shape[1], found.worst_rhat, found.least_ess, found.divergences),
+    )
+    return found

@@ -6,7 +6,7 @@ of the same shape share one compilation. Nothing runs outside `jit`, where each 
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,7 +18,7 @@ from numpyro.infer import init_to_uniform
 from numpyro.infer.util import constrain_fn, potential_energy
 from scipy.optimize import minimize
 
-from prevalens.inference import runtime  # noqa: F401
+from prevalens.inference import runtime
 from prevalens.inference.arrays import AnyArray, Floats
 
 Model: TypeAlias = Callable[[Any], None]
@@ -92,14 +92,14 @@ def surface_of(model: Model, data: Any, local: Sequence[str] = ()) -> Surface:
 
 def evaluate(surface: Surface, position: Floats, data: Any) -> tuple[float, Floats]:
     """The log density and its gradient; minus infinity where either is undefined."""
-    value, gradient = map(np.asarray, _evaluate(surface, position, data))
+    value, gradient = map(np.asarray, compiled(_evaluate)(surface, position, data))
     if np.isfinite(value) and np.isfinite(gradient).all():
         return float(value), gradient
     return -np.inf, np.zeros_like(position)
 
 
-def sites_at(surface: Surface, position: Floats, data: Any) -> dict[str, Floats]:
-    return {name: np.asarray(value) for name, value in _sites(surface, position, data).items()}
+def sites_at(surface: Surface, position: Floats, data: Any) -> dict[str, Any]:
+    return dict(jax.device_get(compiled(Surface.sites)(surface, position, data)))
 
 
 def approximate(surface: Surface, data: Any, start: Floats, rounds: int = 2) -> Normal:
@@ -111,14 +111,14 @@ def approximate(surface: Surface, data: Any, start: Floats, rounds: int = 2) -> 
     return normal
 
 
-@partial(jax.jit, static_argnums=0)
 def _evaluate(surface: Surface, position: AnyArray, data: Any) -> Any:
     return jax.value_and_grad(surface.log_density)(position, data)
 
 
-@partial(jax.jit, static_argnums=0)
-def _sites(surface: Surface, position: AnyArray, data: Any) -> dict[str, AnyArray]:
-    return surface.sites(position, data)
+@cache
+def compiled(function: Callable[..., Any], static: int = 1) -> Callable[..., Any]:
+    """`jit`, with the first arguments static."""
+    return jax.jit(function, static_argnums=range(static), compiler_options=runtime.compiler_options())
 
 
 def _climb(surface: Surface, data: Any, normal: Normal) -> Floats:

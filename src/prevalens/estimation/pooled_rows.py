@@ -1,0 +1,150 @@
+"""From a pooled model's draws to its results tables."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from prevalens.estimation.pooled_counts import PooledCounts
+from prevalens.estimation.rows import (
+    NO_PERSONS,
+    Summary,
+    Verdict,
+    accuracy_measures,
+    accuracy_rows,
+    convergence_verdict,
+    labelled_rows,
+    posterior_dataset,
+    prevalence_rows,
+    summarise,
+    with_notes,
+)
+from prevalens.estimation.surroundings import UNKNOWN, Surroundings
+from prevalens.estimation.verdicts import weakness
+from prevalens.inference.arrays import Floats
+from prevalens.results.store import Results
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from prevalens.inference.nuts import Posterior
+
+KEPT_DRAWS = 1000
+
+
+def pooled_results(
+    method: str, table: PooledCounts, around: Surroundings, posterior: "Posterior", caveats: list[str]
+) -> Results:
+    draws, named = posterior.draws, table.areas != (None,)
+    areas = [None, *table.areas] if named else [None]
+    peopled = np.append(True, table.persons > 0)[: len(areas)]
+
+    def region_and_areas(sites: dict[str, Floats], name: str) -> Floats:
+        both = np.concatenate([sites[name][..., None], sites[f"area_{name}"]], axis=-1)[..., : len(areas)]
+        return np.where(peopled, both, np.nan)
+
+    numbers = _summary(region_and_areas(draws, "prevalence"))
+    verdict = with_notes(_verdict(posterior, numbers), *caveats)
+    verdicts = [
+        with_notes(verdict, around.notes.get(area)) if anyone else NO_PERSONS
+        for area, anyone in zip(areas, peopled, strict=True)
+    ]
+    numbers["rhat"] = region_and_areas(posterior.rhat, "prevalence")
+    numbers["ess"] = region_and_areas(posterior.ess, "prevalence")
+
+    # These take their status from the prevalence rows, in `headline`.
+    derived = {"ranks": _ranks(table, draws), "prevalence_ratios": _ratios(table, around, draws)}
+    if table.strata is not None:
+        standardised = _summary(region_and_areas(draws, "standardised"))
+        derived["standardised_prevalence"] = labelled_rows(standardised, area=areas)
+        by_stratum = pl.DataFrame(_summary(draws["stratum_prevalence"]))
+        derived["stratum_prevalence"] = table.strata.drop("weight").hstack(by_stratum)
+    tables = {
+        name: rows.with_columns(method=pl.lit(method), status=pl.lit(verdict[0]))
+        for name, rows in derived.items()
+        if rows is not None
+    }
+    tables["prevalence"] = prevalence_rows(method, areas, numbers, verdicts)
+    tables["accuracy"] = _accuracy(method, table, draws)
+    return Results(tables, {method: _dataset(method, table, around, draws)})
+
+
+def _summary(draws: Floats) -> Summary:
+    """Of (chains, draws, ...)."""
+    return summarise(np.moveaxis(draws, (0, 1), (-2, -1)))
+
+
+def _verdict(posterior: "Posterior", numbers: Summary) -> Verdict:
+    if failure := convergence_verdict(posterior.worst_rhat, posterior.least_ess, posterior.divergences):
+        return failure
+    sensitivity = _summary(posterior.draws["sensitivity"])
+    if weakness(
+        numbers["lower"][0], numbers["upper"][0], (sensitivity["upper"] - sensitivity["lower"]).max()
+    ):
+        return (
+            "weakly_identified",
+            "The evidence barely fixes the region's prevalence or the clues' accuracy.",
+        )
+    return "ok", None
+
+
+def _accuracy(method: str, table: PooledCounts, draws: dict[str, Floats]) -> pl.DataFrame:
+    def rows(
+        areas: list[str | None], prevalence: Floats, sensitivity: Floats, specificity: Floats
+    ) -> pl.DataFrame:
+        measures = accuracy_measures(prevalence[..., None], sensitivity, specificity)
+        return accuracy_rows(method, areas, table.clues, {name: _summary(v) for name, v in measures.items()})
+
+    names = ("prevalence", "sensitivity", "specificity")
+    parts = [rows([None], *(draws[name] for name in names))]
+    if "area_sensitivity" in draws:
+        for area in np.flatnonzero(table.persons):
+            parts.append(rows([table.areas[area]], *(draws[f"area_{name}"][:, :, area] for name in names)))
+    return pl.concat(parts)
+
+
+def _ranks(table: PooledCounts, draws: dict[str, Floats]) -> pl.DataFrame | None:
+    places = [at for at in np.flatnonzero(table.persons) if table.areas[at] != UNKNOWN]
+    if len(places) < 2:
+        return None
+    prevalence = draws["area_prevalence"][..., places].reshape(-1, len(places))
+    ranks = np.empty(prevalence.shape, np.int32)
+    np.put_along_axis(ranks, np.argsort(-prevalence, axis=1), np.arange(1, len(places) + 1), axis=1)
+    lower, median, upper = np.quantile(ranks, [0.025, 0.5, 0.975], axis=0, method="inverted_cdf")
+    above = (prevalence > draws["prevalence"].reshape(-1, 1)).mean(axis=0)
+    numbers = {"probability_above": above, "median": median, "lower": lower, "upper": upper}
+    return labelled_rows(numbers, area=[table.areas[at] for at in places])
+
+
+def _ratios(table: PooledCounts, around: Surroundings, draws: dict[str, Floats]) -> pl.DataFrame | None:
+    """The region's prevalence had the covariate been one step higher everywhere, over what it is."""
+    if not around.steps:
+        return None
+    risk, weights = draws["area_prevalence"], table.persons / table.persons.sum()
+    ratios = []
+    for term, (_, step) in enumerate(around.steps.values()):
+        odds_ratio = np.exp(step * draws["slopes"][..., term, None])
+        ratios.append((risk * odds_ratio / (1 + risk * (odds_ratio - 1))) @ weights / (risk @ weights))
+    numbers = summarise(np.array(ratios)) | {"per": np.array([per for per, _ in around.steps.values()])}
+    return labelled_rows(numbers, term=list(around.steps)).drop("mean")
+
+
+def _dataset(
+    method: str, table: PooledCounts, around: Surroundings, draws: dict[str, Floats]
+) -> "xr.Dataset":
+    kept = {name: values[:, :: values.shape[1] // KEPT_DRAWS] for name, values in draws.items()}
+    variables = {name: ([], kept[name]) for name in ("prevalence", "missed", "spatial_share") if name in kept}
+    variables |= {name: (["clue"], kept[name]) for name in ("sensitivity", "specificity")}
+    coords: dict[str, object] = {"clue": table.clues}
+    if table.areas != (None,):
+        variables["area_prevalence"] = (["area"], kept["area_prevalence"].astype(np.float32))
+        coords["area"] = table.areas
+    if "sigma" in kept:
+        variables["area_spread"] = ([], kept["sigma"][..., 0])
+    if around.steps:
+        variables["slope"] = (["covariate"], kept["slopes"])
+        coords["covariate"] = around.steps
+    if method == "calibrated":
+        variables["true_share"] = (["pattern"], kept["true_share"])
+        coords["pattern"] = [f"{code:0{len(table.clues)}b}" for code in range(1, 2 ** len(table.clues))]
+    return posterior_dataset(variables, **coords)

@@ -1,0 +1,146 @@
+"""Area effects of the pooled models: e_a ~ N(x_a'γ + spatial_a, σ²), scaled so that e^e averages 1.
+
+An area has several kinds of effect. The first moves its prevalence, and alone has a spatial part.
+
+Sampling e itself makes a funnel where σ is small, and sampling e/σ makes a ridge where areas are large.
+So each area's effects are sampled as standard steps from a normal approximation to their posterior
+given all else. A `Guide` says where that approximation is taken. It sets the speed of sampling only:
+the change of variables is exact.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jax.scipy.linalg import solve_triangular
+
+from prevalens.inference.arrays import AnyArray, Floats
+from prevalens.models.population import Population
+from prevalens.models.spatial import Graph, bym2
+
+LOCAL_SITES = ("effect_steps", "spatial_steps")
+STEP_SITES = (*LOCAL_SITES, "coefficient_steps")
+"""Sites that are near 0 wherever the guide is right."""
+
+
+class Guide(NamedTuple):
+    effects: Floats
+    """(kinds, areas)"""
+    information: Floats
+    """(kinds, kinds, areas): the Fisher information of each area's counts."""
+    coefficients: Floats
+    """(kinds, 1 + covariates)"""
+    along_modes: Floats | None
+
+
+class Geography(NamedTuple):
+    covariates: Floats
+    """(areas, covariates), standardised."""
+    graph: Graph | None
+    guide: Guide
+
+
+def first_guide(effects: Floats, covariates: Floats, graph: Graph | None) -> Guide:
+    """So certain that the effects stay where they are put, which yields the information there."""
+    kinds, areas = effects.shape
+    information = np.repeat(1e12 * np.eye(kinds)[..., None], areas, axis=-1)
+    coefficients = np.zeros((kinds, 1 + covariates.shape[1]))
+    return Guide(effects, information, coefficients, None if graph is None else effects[0] @ graph.modes)
+
+
+def sample_effects(
+    population: Population,
+    geography: Geography,
+    sigma: AnyArray,
+    chances: Callable[[AnyArray], AnyArray],
+    *,
+    explained: int,
+    lean: AnyArray = 0.0,
+) -> AnyArray:
+    """The effects, (kinds, areas). Covariates act on the first `explained` kinds, and the second kind
+    rises by `lean` for each unit of the first.
+
+    `chances` gives each cell's probability from the effects, and must treat each area by itself.
+    """
+    guide = geography.guide
+    error = 1 / (1e-6 + jnp.diagonal(guide.information).T)
+    coefficients = _sample_coefficients(guide, sigma[:, None] ** 2 + error, explained)
+    mean = trend = coefficients[:, :1] + (coefficients[:, 1:, None] * geography.covariates.T).sum(axis=1)
+    first, second = np.eye(2, len(sigma))
+    if geography.graph is not None:
+        structured, rest = bym2(geography.graph, sigma[0], guide.along_modes, 1 / (1 / error[0]).mean())
+        mean, sigma = mean + (first + lean * second)[:, None] * structured, jnp.where(first, rest, sigma)
+
+    score = jax.grad(lambda effects: (population.counts * jnp.log(chances(effects))).sum())(guide.effects)
+    root = (np.eye(len(sigma)) - lean * np.outer(second, first)) / sigma[:, None]
+    raw = _sample_about_guide(guide, score, mean, root)
+    level = jnp.log((jnp.exp(raw) * population.shares.sum(axis=(0, 1))).sum(axis=1))
+    # Scaling hides the common level from the counts, so any proper density will do for it.
+    # This one is what the guide expects.
+    precision = guide.information.sum(axis=-1) + np.eye(len(level))
+    numpyro.factor("level", -(level[:, None] * precision * level).sum() / 2)
+    effects = raw - level[:, None]
+
+    along_modes = None if geography.graph is None else (raw - trend)[0] @ geography.graph.modes
+    information = _information(population, chances, effects)
+    coefficients -= level[:, None] * (np.arange(coefficients.shape[1]) == 0)
+    numpyro.deterministic("guide", Guide(effects, information, coefficients, along_modes))
+    return effects
+
+
+def _sample_coefficients(guide: Guide, variance: AnyArray, explained: int) -> AnyArray:
+    """A flat level for each kind and γ ~ N(0, 1), in steps of about their standard error."""
+    kinds, terms = guide.coefficients.shape
+    scale = (1 + (1 / variance).sum(axis=1, keepdims=True)) ** -0.5
+    steps = numpyro.sample(
+        "coefficient_steps", dist.Normal().expand((kinds + explained * (terms - 1),)).mask(False)
+    )
+    slopes = jnp.pad(steps[kinds:].reshape(explained, terms - 1), ((0, kinds - explained), (0, 0)))
+    coefficients = guide.coefficients + scale * jnp.hstack([steps[:kinds, None], slopes])
+    jacobian = jnp.log(scale).sum() + (terms - 1) * jnp.log(scale[:explained]).sum()
+    numpyro.factor("coefficient_prior", jacobian - (coefficients[:, 1:] ** 2).sum() / 2)
+    numpyro.deterministic("slopes", coefficients[0, 1:])
+    return coefficients
+
+
+def _sample_about_guide(guide: Guide, score: AnyArray, mean: AnyArray, root: AnyArray) -> AnyArray:
+    """`root` is triangular, and makes an area's departures from the mean independent standard normals."""
+    steps = numpyro.sample("effect_steps", dist.Normal().expand(guide.effects.shape).mask(False))
+    prior_precision = root.T @ root
+    pull = score + (prior_precision[..., None] * (mean - guide.effects)).sum(axis=1)
+    moves, log_scale = _normal_draw(guide.information + prior_precision[..., None], pull, steps)
+    effects = guide.effects + moves
+    prior = effects.shape[1] * jnp.log(jnp.diag(root)).sum() - ((root @ (effects - mean)) ** 2).sum() / 2
+    numpyro.factor("effect_prior", prior + log_scale)
+    return effects
+
+
+def _normal_draw(precision: AnyArray, pull: AnyArray, steps: AnyArray) -> tuple[AnyArray, AnyArray]:
+    """Each area's N(P⁻¹ pull, P⁻¹) at the given standard steps, and the log Jacobian."""
+    if len(pull) > 2:
+        lower = jnp.linalg.cholesky(jnp.moveaxis(precision, -1, 0))
+        halfway = solve_triangular(lower, pull.T[..., None], lower=True) + steps.T[..., None]
+        moves = solve_triangular(lower, halfway, lower=True, trans=1)
+        return moves[..., 0].T, -jnp.log(jnp.diagonal(lower, axis1=1, axis2=2)).sum()
+    # Written out, the usual cases run along the areas, where LAPACK would loop over tiny matrices.
+    pivot = precision[0, 0]
+    first, log_scale = pull[0] / pivot + steps[0] / jnp.sqrt(pivot), -jnp.log(pivot).sum() / 2
+    if len(pull) == 1:
+        return first[None], log_scale
+    ratio = precision[0, 1] / pivot
+    second, more = _normal_draw(precision[1:, 1:] - ratio**2 * pivot, pull[1:] - ratio * pull[0], steps[1:])
+    return jnp.vstack([first - ratio * second, second]), log_scale + more
+
+
+def _information(
+    population: Population, chances: Callable[[AnyArray], AnyArray], effects: AnyArray
+) -> AnyArray:
+    kinds, areas = effects.shape
+    nudges = np.repeat(np.eye(kinds)[..., None], areas, axis=-1)
+    here, slopes = jax.vmap(lambda nudge: jax.jvp(chances, (effects,), (nudge,)), out_axes=(None, 0))(nudges)
+    weights = population.counts.sum(axis=2, keepdims=True) / here
+    return (slopes[:, None] * slopes * weights).sum(axis=(2, 3, 4))
