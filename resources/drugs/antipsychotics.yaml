@@ -7,7 +7,7 @@
 # names          The FDA's NDC Directory and Health Canada's Drug Product Database.
 #
 # Left out on purpose: lithium (a mood stabiliser that ATC files under N05A), prochlorperazine (given for
-# nausea) and pimavanserin (for the psychosis of Parkinson's disease).
+# nausea), promazine (for agitation) and pimavanserin (for the psychosis of Parkinson's disease).
 
 ingredients:
   aripiprazole: {minimum_mg: 10, names: [abilify, aristada]}

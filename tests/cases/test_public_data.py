@@ -5,6 +5,9 @@ import json
 import polars as pl
 import pytest
 
+from prevalens.cases.fills import listed_products
+from prevalens.extract.catalogues import read_catalogue
+from tests.cases.canonical import connect, schizophrenia
 from tests.cases.stages import Surveyed
 
 EVERYONE = {"min_age": 0, "max_age": 500, "min_enrolled_days": 1}
@@ -79,3 +82,16 @@ def test_mimic(tmp_path, public_data, expected):
     assert counted.region()["hospital"] == facts["persons_295_inpatient"]
     assert counted["clues"]["diagnosis"].is_null().all()
     assert counted.findings("antipsychotics")["usable"] > 0
+
+
+@pytest.mark.parametrize("catalogue", ["fda_ndc", "health_canada_dpd"])
+def test_every_antipsychotic_in_the_official_files_is_recognised(public_data, catalogue):
+    products = read_catalogue(public_data / "drugs" / catalogue)
+    connection = connect(products=[product._asdict() for product in products])
+    listed = listed_products(connection, schizophrenia().drugs["antipsychotics"])
+    left_out = {product.ingredient.split()[0] for product in products if product.product not in listed}
+    assert "PROCHLORPERAZINE" in left_out
+    assert left_out <= {"PROCHLORPERAZINE", "PIMAVANSERIN", "PROMAZINE"}
+    esters = [product for product in products if "DECANOATE" in (product.ingredient or "")]
+    assert esters
+    assert all(listed[product.product].depot for product in esters)

@@ -58,7 +58,7 @@ class Condition(Section):
         standing += [part.not_ for part in rule.walk()]
         if any(part and (part.not_ or part.optional) for part in standing):
             raise ValueError(f"in {place}, `not` belongs inside `all`, and `optional` inside `any`")
-        lists = {"diagnosis": self.diagnoses, "procedure": self.procedures, "drug": self.drugs}
+        lists = {"diagnosis": [*self.diagnoses], "procedure": [*self.procedures], "drug": [*self.drugs]}
         for part in rule.walk():
             if part.kind in lists and (name := getattr(part, part.kind)) not in lists[part.kind]:
                 hint = _suggest(name, lists[part.kind])

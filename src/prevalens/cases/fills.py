@@ -108,7 +108,10 @@ def _listed_dispensings(
     if available.has("dispensings", "drug"):
         tests["names"] = (_BY_TEXT, name_pattern(drugs))
     query = _DISPENSINGS.format(listed=" OR ".join(test for test, _ in tests.values()) or "false")
-    return connection.sql(query, params={name: value for name, (_, value) in tests.items()}).pl()
+    rows: pl.DataFrame = connection.sql(
+        query, params={name: value for name, (_, value) in tests.items()}
+    ).pl()
+    return rows
 
 
 def _identify_labels(rows: pl.DataFrame, products: dict[str, Drug], drugs: DrugList) -> pl.DataFrame:

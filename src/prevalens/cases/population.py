@@ -92,9 +92,9 @@ def select_population(persons: pl.DataFrame, population: Population) -> pl.DataF
 
 def count_attrition(persons: pl.DataFrame, population: Population) -> pl.DataFrame:
     steps = []
-    for criterion, met in criteria(population).items():
+    for step, (criterion, met) in enumerate(criteria(population).items()):
         persons = persons.select("age", "days").filter(met)
-        steps.append({"step": len(steps), "criterion": criterion, "remaining": persons.height})
+        steps.append({"step": step, "criterion": criterion, "remaining": persons.height})
     return pl.DataFrame(steps)
 
 

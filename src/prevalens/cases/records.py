@@ -103,7 +103,8 @@ def _scan_codes(connection: DuckDBPyConnection, table: str, source: str, pattern
     columns = "code, system, position" if table == "diagnoses" else "code"
     query = _SCAN.format(table=table, columns=columns, wanted=_CODE_MATCHES)
     query += "" if pattern else "LIMIT 0"
-    return connection.sql(query, params={"source": source, "pattern": pattern or NOTHING}).pl()
+    found: pl.DataFrame = connection.sql(query, params={"source": source, "pattern": pattern or NOTHING}).pl()
+    return found
 
 
 def _scan_visits(connection: DuckDBPyConnection, rules: list[Rule]) -> pl.DataFrame:

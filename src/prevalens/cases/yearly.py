@@ -29,7 +29,7 @@ def count_by_year(
 ) -> pl.DataFrame:
     anyone = study.population.model_copy(update={"min_enrolled_days": 1})
     onsets = {column: _onsets(rule, history, years[-1].window) for column, rule in rules.items() if years}
-    tables = []
+    tables = [pl.DataFrame(schema=COLUMNS)]
     for year, window, is_whole in years:
         persons = select_population(describe_persons(register, window), anyone)
         if persons.is_empty():
@@ -40,7 +40,7 @@ def count_by_year(
         if is_whole:
             members = persons.filter(pl.col("days") >= min(study.population.min_enrolled_days, window.length))
             tables += count_prevalent(members, history, window, rules, year)
-    return pl.concat([pl.DataFrame(schema=COLUMNS), *tables])
+    return pl.concat(tables)
 
 
 def count_prevalent(
