@@ -107,6 +107,7 @@ def test_periods_with_no_positives_or_no_persons_are_flagged():
         (SERIES.with_columns(period=1), {}, "row 2.*given twice"),
         (SERIES.with_columns(weight=0), {}, "not above zero"),
         (SERIES.with_columns(period=pl.Series(["May", "April", "May"]), weight=1), {}, "Sort the rows"),
+        (SERIES.with_columns(period=pl.Series(["2002", "2003", "Total"])), {}, 'row 3: "Total"'),
         (SERIES.drop("n"), {}, "no column n"),
         (SERIES.clear(), {}, "no complete row"),
         (SERIES, {"contrasts": "2005 vs 2002"}, "names '2005'"),

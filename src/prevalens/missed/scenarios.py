@@ -48,9 +48,11 @@ class Scenario:
         rng, size = np.random.default_rng(0), 20_000
         prevalence = rng.beta(*self.prevalence, size)
         false_positive = 1 - rng.beta(*self.specificity, size) if self.specificity else 0
-        share = prevalence * rng.beta(*self.sensitivity, size) + (1 - prevalence) * false_positive
-        as_many = betainc(recorded, persons - recorded + 1, share).mean()
-        as_few = 1 - betainc(recorded + 1, persons - recorded, share).mean()
+        excess = rng.beta(*self.sensitivity, size) - false_positive
+        # A prior that is flat or rising towards an end has nothing against a prevalence near that end.
+        least, most = prevalence if self.prevalence[0] > 1 else 0, prevalence if self.prevalence[1] > 1 else 1
+        as_many = betainc(recorded, persons - recorded + 1, false_positive + most * excess).mean()
+        as_few = 1 - betainc(recorded + 1, persons - recorded, false_positive + least * excess).mean()
         if min(as_many, as_few) >= 0.025:
             return self.verdict
         return Verdict(

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from prevalens.errors import InputError
+from prevalens.files.cells import MISSING
 from prevalens.files.tables import Table, open_table
 from prevalens.missed.rows import UNKNOWN_AREA, Row, complete_rows
 
@@ -59,7 +60,12 @@ def _survey_rows(table: Table) -> pl.DataFrame:
 
 
 def _keys(table: Table) -> pl.DataFrame:
-    keys = pl.DataFrame({"period": table.texts("period", optional=True)})
+    periods = table.texts("period", optional=True).str.replace(r"^(\d+)\.0+$", "$1")
+    periods = periods.set(periods.str.to_lowercase().is_in(MISSING).fill_null(False), None)
+    dated = periods.str.contains(r"^\d")
+    if 2 * dated.sum() > dated.count():
+        table.refuse(~dated, "period", "is unlike the other periods. Correct it, or remove a row of totals")
+    keys = pl.DataFrame({"period": periods})
     if not table.has("area"):
         return keys
     return keys.with_columns(area=table.texts("area", optional=True).fill_null(UNKNOWN_AREA))
