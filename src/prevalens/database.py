@@ -1,5 +1,6 @@
 """DuckDB, held to one job's threads, memory and scratch folder, and kept offline."""
 
+import re
 import uuid
 from collections.abc import Iterable
 from pathlib import Path
@@ -48,9 +49,9 @@ def read_parquet(paths: Iterable[Path]) -> str:
     return f"read_parquet([{files}], hive_partitioning = false)"
 
 
-def one_of(texts: Iterable[str]) -> str:
-    """The right side of IN."""
-    return f"({', '.join(map(literal, texts)) or 'NULL'})"
+def is_in(expression: str, texts: Iterable[str]) -> str:
+    """Not IN, which DuckDB turns into a join that runs on every row, even one that is filtered out."""
+    return f"regexp_full_match({expression}, {literal('|'.join(map(re.escape, texts)))})"
 
 
 def write_parquet(connection: duckdb.DuckDBPyConnection, query: str, path: Path) -> int:

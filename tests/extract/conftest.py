@@ -49,7 +49,7 @@ class Extracted:
 
 @pytest.fixture(scope="session")
 def study_of(tmp_path_factory):
-    """Writes files over a plain extract of two persons; None leaves a file out. Other keys go in `extract`."""
+    """Writes files over a plain extract of two persons; None leaves one out. Settings go in `extract`."""
 
     def study_of(files, *, layout="plain", base=PLAIN, products=None, **settings):
         # DuckDB takes brackets in a path as wildcards, and a=b as a partition.

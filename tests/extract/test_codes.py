@@ -47,7 +47,8 @@ def test_leading_zeros_and_twenty_digit_identifiers_survive(read):
         {
             "persons.csv": f"person_id,birth_date,sex\n007,1972-02-29,F\n7,,1\n{first},,\n{second},,",
             "enrolment.csv": "person_id,start_date,end_date,area\n007,2004-01-01,,010\n7,2004-01-01,,NA",
-            "claims.csv": f"person_id,date,diagnosis,procedure\n007,2004-01-01,0295,0066\n{second},2004-01-01,295,",
+            "claims.csv": f"person_id,date,diagnosis,procedure\n007,2004-01-01,0295,0066\n"
+            f"{second},2004-01-01,295,",
         }
     )
     assert extracted.rows("person_id, birth_date, sex", "persons") == [
@@ -90,7 +91,7 @@ def test_identifiers_that_lost_their_zeros_in_one_file_stop_the_run(read):
     claims = "person_id,date,diagnosis\n" + "".join(f"{number},2004-01-01,295\n" for number in range(70, 130))
     with pytest.raises(InputError, match=r"claims\.csv: 30 rows .* leading zeros"):
         read({"persons.csv": persons, "claims.csv": claims})
-    with pytest.raises(InputError, match="none is about one who is"):
+    with pytest.raises(InputError, match="no row names someone who is"):
         read({"claims.csv": claims})
 
 

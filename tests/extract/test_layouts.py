@@ -43,7 +43,9 @@ def test_omop_by_source_code_or_concept(read):
         "PERSON.csv": "person_id,gender_concept_id,year_of_birth,month_of_birth,location_id\n1,8532,1970,,7",
         "location.csv": "location_id,county,state\n7,Dane,WI",
         "death.csv": "person_id,death_date\n1,2006-01-01",
-        "observation_period.csv": "person_id,observation_period_start_date,observation_period_end_date\n1,2004-01-01,2006-01-01",
+        "observation_period.csv": """
+            person_id,observation_period_start_date,observation_period_end_date
+            1,2004-01-01,2006-01-01""",
         "provider.csv": "provider_id,specialty_concept_id,specialty_source_value\n5,38004469,26",
         "visit_occurrence.csv": """
             visit_occurrence_id,person_id,visit_concept_id,visit_start_date,visit_end_date,provider_id
@@ -91,8 +93,14 @@ def test_omop_by_source_code_or_concept(read):
 def test_mimic_iv(read):
     files = {
         "hosp/patients.csv": "subject_id,gender,anchor_age,anchor_year,dod\n1,M,50,2150,",
-        "hosp/admissions.csv": "subject_id,hadm_id,admittime,dischtime\n1,9,2150-01-01 22:00:00,2150-01-05 08:00:00",
-        "hosp/diagnoses_icd.csv": "subject_id,hadm_id,seq_num,icd_code,icd_version\n1,9,1,E850,10\n1,9,2,E850,9\n1,8,1,295,9",
+        "hosp/admissions.csv": """
+            subject_id,hadm_id,admittime,dischtime
+            1,9,2150-01-01 22:00:00,2150-01-05 08:00:00""",
+        "hosp/diagnoses_icd.csv": """
+            subject_id,hadm_id,seq_num,icd_code,icd_version
+            1,9,1,E850,10
+            1,9,2,E850,9
+            1,8,1,295,9""",
         "hosp/d_icd_diagnoses.csv": "icd_code,long_title",
         "hosp/prescriptions.csv": """
             subject_id,starttime,stoptime,drug,prod_strength,dose_val_rx,dose_unit_rx,doses_per_24_hrs,route

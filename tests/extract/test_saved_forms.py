@@ -57,8 +57,12 @@ FORMS = {
     "title.csv": "Claims, by date\n,,,\n\n" + CLEAN,
     "empty_rows.csv": CLEAN.replace("\n", "\n\n,,,\n"),
     "joined.csv": CLEAN.replace("\nB", "\nperson_id,date,diagnosis,specialty\nB"),
-    "case.csv": " Person ID ,DATE,Diagnosis,Specialty\n A ,2004-01-31 , 042.0,PÉDIATRIE \nB,2004-02-03,f20.0,NA\n",
-    "from_r.csv": '"","person_id","date","diagnosis","specialty"\n"1","A",2004-01-31,"0420","pédiatrie"\n"2","B",2004-02-03,"F200",NA\n',
+    "case.csv": " Person ID ,DATE,Diagnosis,Specialty\n"
+    " A ,2004-01-31 , 042.0,PÉDIATRIE \nB,2004-02-03,f20.0,NA\n",
+    "from_r.csv": '"","person_id","date","diagnosis","specialty"\n'
+    '"1","A",2004-01-31,"0420","pédiatrie"\n"2","B",2004-02-03,"F200",NA\n',
+    "decomposed.csv": CLEAN.replace("é", "e\u0301").replace("A,", '="A",'),
+    "padded.csv": CLEAN.replace("A,", "A\0\0,"),
     "trailing.csv": CLEAN.replace("\n", "|\n").replace(",", "|"),
     "compact_dates.csv": dated("20040131", "20040203"),
     "sas_dates.csv": dated("31JAN2004", "03feb2004:00:00:00"),
@@ -122,7 +126,7 @@ def test_sas_dates_are_not_read_as_numbers_and_chunks_lose_no_row(read, tmp_path
 
 def test_decimal_commas_and_grouped_thousands(read):
     header = "person_id;date;drug;quantity;days_supply\n"
-    french = header + "A;2004-01-01;x;2,5;30\nA;2004-01-02;x;1.000;30\nA;2004-01-03;x;1 200,5;-30\n"
+    french = header + "A;2004-01-01;x;2,5;30\nA;2004-01-02;x;1.000;30\nA;2004-01-03;x;1 200,5;(30)\n"
     english = header + "B;2004-01-01;x;2.5;30\nB;2004-01-02;x;1,000;NA\n"
     extracted = read({"dispensings_fr.csv": french, "dispensings_en.csv": english})
     assert extracted.rows("person_id, quantity, days_supply", "dispensings") == [

@@ -27,9 +27,8 @@ def _init(arguments: argparse.Namespace) -> None:
             print(line)
     except OSError as error:
         raise InputError(f"Cannot use {error.filename}: {error.strerror}. Give another folder.") from None
-    print(
-        f"Next: set the period there, then prevalens check {shlex.quote(str(arguments.folder / 'study.yaml'))}"
-    )
+    study = shlex.quote(str(arguments.folder / "study.yaml"))
+    print(f"Next: set the period there, then run prevalens check {study}")
 
 
 def _check(arguments: argparse.Namespace) -> None:

@@ -33,7 +33,9 @@ class Audit:
 def audit_extract(connection: duckdb.DuckDBPyConnection, holdings: Holdings) -> list[Audit]:
     # Joining on a number is much quicker than on text.
     connection.execute(
-        "CREATE TEMP TABLE listed AS SELECT hash(person_id) AS person, coalesce(death_date, 'infinity') AS died FROM persons"
+        """
+        CREATE TEMP TABLE listed AS
+        SELECT hash(person_id) AS person, coalesce(death_date, 'infinity') AS died FROM persons"""
     )
     return [audit for table in holdings.tables for audit in _audit_table(connection, holdings, table)]
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import duckdb
 
-from prevalens.database import literal, read_parquet
+from prevalens.database import exact_path, literal, read_parquet
 from prevalens.errors import InputError
 from prevalens.extract.ingested import Part, Problem
 from prevalens.extract.pieces import Holdings, Piece, stacked
@@ -15,21 +15,24 @@ _COLUMNS = {"file": "VARCHAR", "table": "VARCHAR", "line": "BIGINT", "reason": "
 
 
 def write_bad_rows(connection: duckdb.DuckDBPyConnection, holdings: Holdings) -> None:
-    selects = []
-    for number, piece in enumerate(holdings.pieces):
-        rows = holdings.folder / piece.paths[0]
-        if _bad(piece):
-            selects.append(
-                f"""
-                SELECT {literal(piece.origin)} AS file, {literal(piece.table)} AS "table", places.line,
-                    problem AS reason, cells
-                FROM (
-                    SELECT file_row_number AS row, problem, cells FROM {read_parquet([rows])} WHERE problem IS NOT NULL
-                ) JOIN {read_parquet([bad_rows_beside(rows)])} AS places USING (row)
-                ANTI JOIN (FROM redated WHERE piece = {number}) USING (row)"""
-            )
-    target = literal(str(holdings.folder.absolute() / "bad_rows.csv"))
+    selects = (_bad_rows(holdings, number) for number, piece in enumerate(holdings.pieces) if _bad(piece))
+    target = literal(str(holdings.folder / "bad_rows.csv"))
     connection.execute(f"COPY (FROM ({stacked(selects, _COLUMNS)}) ORDER BY ALL) TO {target} (FORMAT csv)")
+
+
+def _bad_rows(holdings: Holdings, number: int) -> str:
+    piece = holdings.pieces[number]
+    rows = holdings.folder / piece.paths[0]
+    lines = f"""read_csv(
+        {literal(exact_path(bad_rows_beside(rows)))}, columns = {{row: 'BIGINT', line: 'BIGINT'}},
+        auto_detect = false, header = false, hive_partitioning = false)"""
+    return f"""
+        SELECT {literal(piece.origin)} AS file, {literal(piece.table)} AS "table", line, reason, cells
+        FROM (
+            SELECT file_row_number AS row, problem AS reason, cells
+            FROM {read_parquet([rows])} WHERE problem IS NOT NULL)
+        JOIN {lines} USING (row)
+        ANTI JOIN (FROM redated WHERE piece = {number}) USING (row)"""
 
 
 def too_many_bad(table: str, pieces: Sequence[Part | Piece], extract: Extract) -> str | None:
@@ -39,17 +42,19 @@ def too_many_bad(table: str, pieces: Sequence[Part | Piece], extract: Extract) -
     if bad <= extract.max_bad_share * rows or (bad <= extract.max_bad_rows and bad < rows):
         return None
     commonest = max(problems, key=lambda problem: problem.rows)
-    advice = "Set extract.date_format, correct" if commonest.reason.endswith("not a date") else "Correct"
+    advice = "Correct the file"
+    if commonest.reason.endswith("not a date"):
+        advice = "Set extract.date_format, correct the file"
     return (
-        f"{commonest.example}. In all, {bad:,} of {rows:,} rows of {table} ({bad / rows:.1%}) cannot be read. "
-        f"{advice} the file, or raise extract.max_bad_share."
+        f"{commonest.example}. In all, {bad:,} of {rows:,} rows of {table} ({bad / rows:.1%}) "
+        f"cannot be read. {advice}, or raise extract.max_bad_share."
     )
 
 
 def refuse_too_many_bad(holdings: Holdings, extract: Extract) -> None:
     for table in holdings.tables:
         if message := too_many_bad(table, holdings.of_table(table), extract):
-            raise InputError(message)
+            raise InputError(f"{message} They are listed in bad_rows.csv, in the work folder.")
 
 
 def _bad(piece: Part | Piece) -> list[Problem]:

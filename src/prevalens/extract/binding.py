@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from prevalens.errors import InputError
 from prevalens.extract.fields import KINDS, REPEATED, STAND_INS
 from prevalens.extract.layout import Table
-from prevalens.files.headers import squash, tidy
-from prevalens.files.tables import missing_column
+from prevalens.files.headers import missing_column, squash, tidy
 
 COVARIATE = "covariate_"
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")

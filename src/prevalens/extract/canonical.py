@@ -9,6 +9,7 @@
     products     product, ingredient, strength_mg, per_ml, form, route, name, atc; one row an ingredient
 
 Bad and superseded rows are gone. Duplicates are not: dropping them after a filter costs next to nothing.
+Filter codes with `regexp_extract(code, pattern) <> ''`, which reaches the scan; regexp_matches does not.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Drug products from the user's own table, the FDA's NDC Directory, or Health Canada's Drug Product Database."""
+"""Drug products from the user's own table, or from the files of the FDA or of Health Canada."""
 
 import io
 import re
@@ -10,9 +10,9 @@ import polars as pl
 
 from prevalens.errors import InputError
 from prevalens.files.frames import read_text
-from prevalens.files.headers import numbered_rows
+from prevalens.files.headers import missing_column, numbered_rows
 from prevalens.files.stored import StoredFile, files_in
-from prevalens.files.tables import missing_column, open_table
+from prevalens.files.tables import open_table
 
 _MILLIGRAMS = {"mg": 1.0, "g": 1000.0, "ug": 0.001, "mcg": 0.001}
 _AMOUNT = r"\d*\.?\d+"
@@ -135,7 +135,7 @@ def _cells(row: list[str], places: list[int], file: StoredFile, line: int) -> li
 
 
 def _strength(amount: str, unit: str) -> tuple[float | None, bool]:
-    """Milligrams, and whether they are per millilitre, from such as `39` and `mg/.25mL`. `mg/1` is per unit."""
+    """Milligrams, and whether per millilitre, from such as `39` and `mg/.25mL`. `mg/1` is per unit."""
     match = re.fullmatch(rf"(mg|g|ug|mcg)(?:/1|/({_AMOUNT})?(ml))?", unit.strip().lower())
     if not match or not re.fullmatch(_AMOUNT, amount.strip()) or not float(match[2] or 1):
         return None, False

@@ -34,7 +34,8 @@ def refuse_damaged(
             )
         if field in CODES and cells and not numeric_codes and (digits or _looks_numeric(cells, field)):
             raise InputError(
-                f"{where} holds codes that were turned into numbers, so zeros may be lost. {NUMERIC_CODES_ADVICE}"
+                f"{where} holds codes that were turned into numbers, so zeros may be lost. "
+                + NUMERIC_CODES_ADVICE
             )
         if field in DIAGNOSES and sum(bool(_SEVERAL.fullmatch(cell)) for cell in cells) > len(cells) / 100:
             raise InputError(f"{where} has several codes in one cell. Give each its own column or row.")

@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 
 FIRST_YEAR, LAST_YEAR = 1800, 2999
 EPOCHS = {"sas": date(1960, 1, 1), "excel": date(1899, 12, 30)}
-DAY_FIRST, MONTH_FIRST = "%d/%m/%Y", "%m/%d/%Y"
+ISO, DAY_FIRST, MONTH_FIRST = "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y"
 
 _MONTHS = (
     "january janvier",
@@ -60,7 +60,7 @@ class DateNotation:
         """Patterns that DuckDB can apply itself, and that agree with `read` wherever they match."""
         if self.pattern and "%Y" in self.pattern and not re.search(r"%[^dmbBYHMS]", self.pattern):
             yield self.pattern
-        yield from ("%Y-%m-%d", "%Y%m%d", "%d%b%Y", "%d-%b-%Y", "%d%b%Y:%H:%M:%S")
+        yield from (ISO, "%Y%m%d", "%d%b%Y", "%d-%b-%Y", "%d%b%Y:%H:%M:%S")
         if self.order in ("dmy", "mdy"):
             slashed = DAY_FIRST if self.order == "dmy" else MONTH_FIRST
             for mark in "/-.":
@@ -125,7 +125,8 @@ def doubt_about(cell: str) -> str | None:
             "a year of birth needs the field birth_year in a layout file"
         )
     if any(DateNotation(each).read(cell) for each in (DAY_FIRST, MONTH_FIRST)):
-        return f'could have the day or the month first. Set extract.date_format to "{DAY_FIRST}" or "{MONTH_FIRST}"'
+        patterns = f'"{DAY_FIRST}" or "{MONTH_FIRST}"'
+        return f"could have the day or the month first. Set extract.date_format to {patterns}"
     if any(DateNotation(each, 2050).read(cell) for each in ("%d/%m/%y", "%m/%d/%y", "%y/%m/%d", "%y%m%d")):
         return 'has a two-digit year. Set extract.latest_year, and extract.date_format (such as "%d/%m/%y")'
     return None

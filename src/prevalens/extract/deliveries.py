@@ -18,7 +18,8 @@ def supersede(connection: duckdb.DuckDBPyConnection, holdings: Holdings) -> None
         return
     versions = " UNION ALL ".join(
         f"""
-        SELECT {literal(piece.table)} AS in_table, {holdings.version_key(piece)} AS key, {piece.delivery} AS rank
+        SELECT {literal(piece.table)} AS in_table, {holdings.version_key(piece)} AS key,
+            {piece.delivery} AS rank
         FROM {holdings.scan(piece)}"""
         for piece in pieces
     )

@@ -11,7 +11,7 @@ from prevalens.extract.binding import Binding, bind, expected_names
 from prevalens.extract.ingested import Part, write_parts
 from prevalens.extract.layout import Layout, load_layout
 from prevalens.extract.problems import UntidyFile
-from prevalens.extract.raw import Raw, as_it_stands, from_binary, repaired
+from prevalens.extract.raw import Raw, as_it_stands, repaired
 from prevalens.extract.reading import Reading
 from prevalens.extract.sources import Source
 from prevalens.files.headers import Header
@@ -63,6 +63,8 @@ def read_source(
     with tempfile.TemporaryDirectory(dir=out) as name:
         folder, file = Path(name), source.file
         if file.format != "text":
+            from prevalens.extract.binary import from_binary  # Spares a job on text the loading of Polars.
+
             places = sorted({place for binding in bindings.values() for place in binding.places})
             try:
                 return read(from_binary(connection, file, header, places, folder, max_rows))

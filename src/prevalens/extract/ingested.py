@@ -15,7 +15,7 @@ class Problem(BaseModel):
 class Part(BaseModel):
     table: str
     stem: str
-    """Of the files STEM.parquet, which has every row, and STEM-bad.parquet, if any row is bad."""
+    """Of the files STEM.parquet, which has every row, and STEM-bad.csv, if any row is bad."""
     rows: int
     filled: dict[str, int]
     """For each stored column, the cells that are not empty."""

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar, cast
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from prevalens.errors import InputError
 from prevalens.extract.fields import DETAILS, KINDS, TRANSLATED, Kind
@@ -33,13 +33,13 @@ class Table(Section):
     """For each field, its column or columns."""
     optional: OneOrMore[str] = ()
     """The fields whose columns a file may lack."""
-    constants: dict[str, str] = {}
+    constants: dict[str, str] = Field(default_factory=dict)
     """Fields that have one value throughout."""
-    values: dict[str, dict[str, str | None]] = {}
+    values: dict[str, dict[str, str | None]] = Field(default_factory=dict)
     """For each field, what the file's values mean; null for one that means nothing was recorded."""
-    keep: dict[str, OneOrMore[str]] = {}
+    keep: dict[str, OneOrMore[str]] = Field(default_factory=dict)
     """Use only the rows with these values in these columns."""
-    skip: dict[str, OneOrMore[str]] = {}
+    skip: dict[str, OneOrMore[str]] = Field(default_factory=dict)
     """Leave out the rows with these values in these columns."""
     covariates: bool = False
     """Keep all other columns of a persons table."""

@@ -1,4 +1,4 @@
-"""Completes rows from other files: a segment's date, a diagnosis's stay, a provider's specialty, a concept."""
+"""Completes rows from other files: a segment's date, a code's stay, a specialty, a concept."""
 
 import duckdb
 
@@ -18,7 +18,8 @@ Connection = duckdb.DuckDBPyConnection
 _DIAGNOSIS = """
     CASE WHEN regexp_matches(vocabulary, '^(ICD|CIM)(9|10)') THEN concepts.code
         WHEN concepts.code = trim({written}) THEN NULL ELSE {written} END AS diagnosis_1,
-    CASE WHEN regexp_matches(vocabulary, '^(ICD|CIM)(9|10)') THEN vocabulary ELSE code_system END AS code_system,
+    CASE WHEN regexp_matches(vocabulary, '^(ICD|CIM)(9|10)') THEN vocabulary
+        ELSE code_system END AS code_system,
     position, NULL::DOUBLE AS quantity"""
 _PROCEDURE = """
     CASE WHEN vocabulary NOT IN ('SNOMED', 'None') THEN concepts.code ELSE {written} END AS procedure_1,

@@ -47,7 +47,9 @@ def is_doubtful_number(cell: str) -> bool:
 
 
 def _ungrouped(cell: str) -> str:
-    return re.sub(r"[\s'’]", "", cell).replace("−", "-")
+    """With its sign in front: accountants write a reversal as (30) or 30-."""
+    digits = re.sub(r"[\s'’]", "", cell).replace("−", "-")
+    return re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", digits)
 
 
 def _mark_in(cell: str) -> str | None:

@@ -1,12 +1,13 @@
 """Counts a file's problem rows, and keeps the bad ones with their lines."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import duckdb
-import polars as pl
+import numpy as np
 
-from prevalens.database import one_of, read_parquet
+from prevalens.database import is_in, read_parquet
 from prevalens.extract.ingested import Problem
 from prevalens.extract.raw import Raw
 from prevalens.extract.typed import BLANK, NOT_BAD
@@ -25,7 +26,7 @@ class UntidyFile(Exception):
 def account_for(
     connection: duckdb.DuckDBPyConnection, rows: Path, total: int, raw: Raw, origin: str
 ) -> list[Problem]:
-    """Writes the bad rows beside `rows`."""
+    """Lists the bad rows beside `rows`."""
     reasons = connection.execute(
         f"""
         SELECT problem, count(*), min(file_row_number), arg_min_null(found, file_row_number)
@@ -34,13 +35,11 @@ def account_for(
     ).fetchall()
     if all(reason in NOT_BAD for reason, *_ in reasons):
         return [Problem(reason=reason, rows=count) for reason, count, *_ in reasons]
-    places = _keep_bad_rows(connection, rows, total, raw)
+    line_of = _keep_bad_rows(connection, rows, total, raw)
+    unit = "line" if raw.has_lines or raw.untouched else "row"
     problems = []
     for reason, count, row, found in reasons:
-        example = None
-        if reason not in NOT_BAD:
-            line = places.filter(row=row)["line"].item()
-            example = f"{origin}, {'line' if raw.has_lines or raw.untouched else 'row'} {line:,}: {_said(reason, found)}"
+        example = None if reason in NOT_BAD else f"{origin}, {unit} {line_of(row):,}: {_said(reason, found)}"
         problems.append(Problem(reason=reason, rows=count, example=example))
     return problems
 
@@ -50,24 +49,25 @@ def rows_read(total: int, problems: list[Problem]) -> int:
 
 
 def bad_rows_beside(rows: Path) -> Path:
-    return rows.with_stem(f"{rows.stem}-bad")
+    return rows.with_name(f"{rows.stem}-bad.csv")
 
 
-def _keep_bad_rows(connection: duckdb.DuckDBPyConnection, rows: Path, total: int, raw: Raw) -> pl.DataFrame:
-    """Only rows and lines are kept there. The reasons and cells stay in `rows`."""
-    places = connection.sql(
+def _keep_bad_rows(
+    connection: duckdb.DuckDBPyConnection, rows: Path, total: int, raw: Raw
+) -> Callable[[int], int]:
+    """Lists each one's row and line; the reasons and cells stay in `rows`. Returns a row's line."""
+    bad = connection.sql(
         f"""
         SELECT file_row_number AS row, {"line" if raw.has_lines else "file_row_number + 1"} AS line
-        FROM {read_parquet([rows])} WHERE problem NOT IN {one_of(NOT_BAD)}
+        FROM {read_parquet([rows])} WHERE problem IS NOT NULL AND NOT {is_in("problem", NOT_BAD)} ORDER BY row
         """
-    ).pl()
-    if raw.untouched:
-        lines = lines_of_rows(raw.untouched, places["row"].to_numpy(), total)
-        if lines is None:
-            raise UntidyFile
-        places = places.with_columns(line=lines)
-    places.write_parquet(bad_rows_beside(rows))
-    return places
+    ).fetchnumpy()
+    places = np.asarray(bad["row"])
+    lines = lines_of_rows(raw.untouched, places, total) if raw.untouched else np.asarray(bad["line"])
+    if lines is None:
+        raise UntidyFile
+    np.savetxt(bad_rows_beside(rows), np.column_stack([places, lines]), "%d", ",")
+    return lambda row: int(lines[np.searchsorted(places, row)])
 
 
 def _said(reason: str, found: str | None) -> str:

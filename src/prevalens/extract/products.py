@@ -80,8 +80,8 @@ def _match(codes: list[str], catalogue: Catalogue, origin: str, numeric_codes: b
         return found | restored
     if restored and not any(code.startswith("0") for code in found):
         raise InputError(
-            f"{origin}: product codes such as {min(restored)} match the products only with leading zeros put back, "
-            f"so one of the two tables was turned into numbers. {NUMERIC_CODES_ADVICE}"
+            f"{origin}: product codes such as {min(restored)} match the products only with leading zeros "
+            f"put back, so one of the two tables was turned into numbers. {NUMERIC_CODES_ADVICE}"
         )
     return found
 

@@ -70,7 +70,8 @@ def write_study(folder: Path, extract: Path | None) -> Iterator[str]:
         _refuse_to_replace(layout)
         text = yaml.safe_dump(guess, sort_keys=False, allow_unicode=True)
         layout.write_text(_LAYOUT_REMARK + text, encoding="utf-8")
-        yield f"No built-in layout fits {place}. Wrote {layout}, with guesses for {', '.join(guess['tables'])}: check it."
+        yield f"No built-in layout fits {place}."
+        yield f"Wrote {layout}, with guesses for {', '.join(guess['tables'])}: check it."
     else:
         layout, place = "plain", extract or folder / "extract"
         yield f"Found no extract. Put its files in {place}, or set extract.path and extract.layout."

@@ -8,22 +8,25 @@ from functools import lru_cache
 from pathlib import Path
 
 import duckdb
+from duckdb import sqltypes
+from duckdb.func import FunctionNullHandling
 
 from prevalens.database import filled_cells, literal, read_parquet, write_parquet
 from prevalens.errors import InputError
 from prevalens.extract.binding import Binding, field_of
+from prevalens.extract.columns import MACROS, text_of
 from prevalens.extract.damage import refuse_damaged
-from prevalens.extract.dates import DateNotation, doubt_about
+from prevalens.extract.dates import ISO, DateNotation, doubt_about
 from prevalens.extract.fields import CODES, DATES, IDENTIFIERS, NUMBERS
 from prevalens.extract.ingested import Part, Problem
 from prevalens.extract.notation import DOUBT_ABOUT_NUMBERS, Notation, is_doubtful_number
 from prevalens.extract.problems import account_for, bad_rows_beside, rows_read
 from prevalens.extract.raw import Raw
-from prevalens.extract.typed import BLANK, MACROS, text_of, typed_query
+from prevalens.extract.typed import BLANK, typed_query
 from prevalens.study.sources import Extract
 
 SAMPLE_ROWS = 2_000
-# Up to this share of a column, ambiguous values are strays, and bad rows. Past it they are how the file is written.
+# Up to this share of a column, ambiguous values are strays, and bad rows. Past it they are its notation.
 STRAYS = 0.05
 
 
@@ -57,9 +60,10 @@ class Reading:
         return part
 
     def _distinct(self, names: list[str], max_rows: int | None = None) -> dict[str, list[str]]:
-        """Each field's distinct values, headers apart."""
+        """Each field's distinct values."""
         texts = ", ".join(f"{text_of(name, self.binding)} AS {name}" for name in names)
-        rows = f"SELECT {texts} FROM ({self.raw.query}) WHERE fault IS NULL {f'LIMIT {max_rows}' if max_rows else ''}"
+        limit = f"LIMIT {max_rows}" if max_rows else ""
+        rows = f"SELECT {texts} FROM ({self.raw.query}) WHERE fault IS NULL {limit}"
         pairs = self.connection.execute(
             f"SELECT DISTINCT * FROM (UNPIVOT ({rows}) ON *) ORDER BY ALL"
         ).fetchall()
@@ -83,8 +87,8 @@ class Reading:
         return notation.completed_by(dates, numbers)
 
     def _write(self, table: str, rows: Path, notation: Notation, sample: dict[str, list[str]]) -> Part:
-        self._register("read_date", notation.dates.read, "DATE")
-        self._register("read_number", notation.read_number, "DOUBLE")
+        self._register("read_date", notation.dates.read, sqltypes.DATE)
+        self._register("read_number", notation.read_number, sqltypes.DOUBLE)
         patterns = {name: _quickest(notation.dates, sample[name]) for name in DATES & set(sample)}
         bad_rows_beside(rows).unlink(missing_ok=True)
         total = write_parquet(self.connection, typed_query(self.raw, self.binding, notation, patterns), rows)
@@ -100,16 +104,23 @@ class Reading:
             problems=[problem for problem in problems if problem.reason != BLANK],
         )
 
-    def _register(self, name: str, read: Callable[[str], date | float | None], returns: str) -> None:
+    def _register(
+        self, name: str, read: Callable[[str], date | float | None], returns: sqltypes.DuckDBPyType
+    ) -> None:
         with suppress(duckdb.InvalidInputException):
             self.connection.remove_function(name)
         cached = lru_cache(maxsize=100_000)(read)
         self.connection.create_function(
-            name, lambda cell: cached(cell), ["VARCHAR"], returns, null_handling="special", side_effects=True
+            name,
+            lambda cell: cached(cell),
+            [sqltypes.VARCHAR],
+            returns,
+            null_handling=FunctionNullHandling.SPECIAL,
+            side_effects=True,
         )
 
     def _doubt(self, part: Part, rows: Path) -> str | None:
-        """The message, if the unread values of some column are too many to be strays, and a setting would read them."""
+        """The message, if a setting would read some column's unread values and they are no strays."""
         for name in sorted((DATES | NUMBERS) & set(self.binding.fields)):
             complaint = f"{self.binding.label(name)} is not a {'date' if name in DATES else 'number'}"
             problem = next((each for each in part.problems if each.reason == complaint), None)
@@ -132,10 +143,10 @@ class Reading:
 
 
 def _quickest(notation: DateNotation, cells: list[str]) -> str:
-    """The pattern that DuckDB should try first. Any other date goes to Python, which is slow but reads all."""
+    """The pattern that DuckDB should try first. Any other date goes to Python."""
     some = cells[:: len(cells) // 20 + 1]
     best = max(notation.quick_patterns(), key=lambda pattern: _agreeing(pattern, notation, some))
-    return best if _agreeing(best, notation, some) else "%Y-%m-%d"
+    return best if _agreeing(best, notation, some) else ISO
 
 
 def _agreeing(pattern: str, notation: DateNotation, cells: Iterable[str]) -> int:

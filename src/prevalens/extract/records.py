@@ -32,7 +32,9 @@ DISPENSINGS = {
 }
 
 
-_SHARED = "person_id date end_date setting specialty claim_id code_system position quantity".split()
+_SHARED = {*VISITS, "claim_id", "code_system", "position", "quantity"} - {"source", "record"}
+# The dose of a hospital order may be a range, 0.5-2, and may group its thousands, 25,000.
+_FIRST_NUMBER = r"regexp_extract(replace(dose, ',', ''), '^\s*([\d.]+)', 1)"
 
 
 def visits(holdings: Holdings, where: str = "true") -> str:
@@ -67,12 +69,11 @@ def procedures(holdings: Holdings, where: str = "true") -> str:
 def dispensings(holdings: Holdings, where: str = "true") -> str:
     drug, strength, route = map(vocabulary.text, ("drug", "strength", "route"))
     selects = (
-        rf"""
+        f"""
         SELECT person_id, date, product, claim_id, quantity, doses_per_day,
             {drug} || coalesce(' ' || {strength}, '') AS drug, {strength} AS strength, {route} AS route,
             coalesce(days_supply, end_date - date + 1) AS days_supply,
-            CASE WHEN lower(trim(dose_unit)) = 'mg'
-                THEN TRY_CAST(regexp_extract(replace(dose, ',', ''), '^\s*([\d.]+)', 1) AS DOUBLE) END AS dose_mg
+            CASE WHEN lower(trim(dose_unit)) = 'mg' THEN TRY_CAST({_FIRST_NUMBER} AS DOUBLE) END AS dose_mg
         FROM {holdings.good_rows(*group, where=where)}"""
         for group in alike(holdings.of_kind("dispensings"))
     )

@@ -24,7 +24,7 @@ def refuse_mismatched_identifiers(connection: duckdb.DuckDBPyConnection, audits:
     connection.register("strangers", pl.DataFrame({"person_id": strangers}).to_arrow())
     look_alikes = {person for (person,) in connection.execute(_LOOK_ALIKES).fetchall()}
     for audit in suspects:
-        rows = f"{audit.piece.origin}: {audit.strangers:,} rows are about persons who are not in the persons table"
+        rows = f"{audit.piece.origin}: {audit.strangers:,} rows name no one in the persons table"
         if len(audit.some_strangers & look_alikes) >= MANY:
             raise InputError(
                 f"{rows}, and many identifiers differ only in leading zeros, letter case or a trailing .0. "
@@ -32,5 +32,5 @@ def refuse_mismatched_identifiers(connection: duckdb.DuckDBPyConnection, audits:
             )
         if audit.strangers == audit.piece.good:
             raise InputError(
-                f"{rows}, and none is about one who is. Check that both use the same identifiers."
+                f"{rows}, and no row names someone who is. Check that both use the same identifiers."
             )

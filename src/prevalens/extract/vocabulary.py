@@ -1,13 +1,12 @@
 """SQL that turns codes and labels, as written, into the canonical ones.
 
-Codes are tidied by plain functions and never by CASE: DuckDB then works once for each distinct code.
+Codes are tidied and tested without CASE or regexp_matches: DuckDB then works once for each distinct code.
 """
 
 import re
 from datetime import date
 
-from prevalens.database import literal, one_of
-from prevalens.extract.typed import translated
+from prevalens.database import is_in, literal
 from prevalens.files.cells import MISSING
 
 Meanings = dict[str, str | None]
@@ -50,7 +49,7 @@ def code(column: str, *, is_diagnosis: bool) -> str:
 
 
 def could_be_either(column: str) -> str:
-    return f"regexp_matches({_dotted(column)}, '{_EITHER}')"
+    return f"regexp_extract({_dotted(column)}, '{_EITHER}') <> ''"
 
 
 def declared_system(meanings: Meanings, default: str | None) -> str:
@@ -74,28 +73,30 @@ def _dotted(column: str) -> str:
 
 
 def text(column: str, nothing: tuple[str, ...] = MISSING) -> str:
-    trimmed = f"trim({column}, ' ' || chr(9) || chr(160))"
-    return f"CASE WHEN lower({trimmed}) NOT IN {one_of(nothing)} THEN {trimmed} END"
+    trimmed = f"trim(replace(nfc_normalize({column}), chr(160), ' '), ' ' || chr(9))"
+    return f"CASE WHEN NOT {is_in(f'lower({trimmed})', nothing)} THEN {trimmed} END"
+
+
+def translated(expression: str, meanings: Meanings) -> str:
+    """Its meaning, whatever its letter case, or else itself."""
+    known = {value.lower(): meaning for value, meaning in meanings.items() if meaning}
+    pairs = ", ".join(f"{literal(value)}: {literal(meaning)}" for value, meaning in known.items())
+    return f"coalesce(MAP {{{pairs}}}[lower({expression})], {expression})" if known else expression
 
 
 def label(column: str, meanings: Meanings, usual: Meanings | None = None) -> str:
     """In lower case: the layout's meaning, else the usual one, else the text itself."""
     usual = usual or {}
-    own = {
-        value.lower(): usual.get(meaning.lower(), meaning.lower())
-        for value, meaning in meanings.items()
-        if meaning
-    }
-    return translated(f"lower({text(column)})", usual | own)
+    own = {value.lower(): usual.get(word.lower(), word) for value, word in meanings.items() if word}
+    return f"lower({translated(text(column), usual | own)})"
 
 
-def name(column: str, meanings: Meanings, nothing: tuple[str, ...] = MISSING) -> str:
-    """As written, or as the layout translates it."""
-    return translated(f"lower({text(column, nothing)})", meanings, f"nfc_normalize({text(column, nothing)})")
+def name(column: str, meanings: Meanings) -> str:
+    return translated(text(column), meanings)
 
 
 def area(meanings: Meanings) -> str:
-    return name("area", meanings, ("", "null", "\\n", "."))
+    return translated(text("area", nothing=("", "null", "\\n", ".")), meanings)
 
 
 def sex(meanings: Meanings) -> str:

@@ -56,6 +56,6 @@ def _decoder_for(start: bytes) -> codecs.IncrementalDecoder:
 
 
 def _tidy_line_ends(text: str) -> str:
-    """Also drops byte-order marks, which joined files have in the middle, and DOS's end-of-file mark."""
+    """Also drops the byte-order marks inside joined files, DOS's end-of-file mark, and NUL padding."""
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", "").replace("\x1a", "")
+    return text.replace("\ufeff", "").replace("\x1a", "").replace("\0", "")

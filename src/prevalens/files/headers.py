@@ -1,6 +1,7 @@
 """Finds the header of a table, under any title, and the delimiter of a text file."""
 
 import csv
+import difflib
 import io
 import itertools
 import re
@@ -63,7 +64,7 @@ def first_lines(file: StoredFile) -> str:
     start = file.head()
     is_whole = len(start) < BLOCK_BYTES
     text = "".join(decode([start], file.name, whole=is_whole))
-    if "\0" in text[:1000]:
+    if re.search(r"[\x01-\x08]", text[:1000]):
         raise InputError(f"{file.name} is not delimited text, Parquet, SAS or xlsx. Save it as one of them.")
     if not is_whole and "\n" not in text:
         raise overlong(file.name, 1)
@@ -103,6 +104,16 @@ def header_row(rows: Sequence[Sequence[str]], name: str, expected: Collection[st
 def refuse_too_wide(columns: int, name: str) -> None:
     if columns > MAX_COLUMNS:
         raise InputError(f"{name} has {columns:,} columns, over the limit of {MAX_COLUMNS:,}.")
+
+
+def missing_column(origin: str, wanted: str, found: list[str], advice: str = "") -> InputError:
+    """Lists the columns found, unless they look like a row of data, which could name a person."""
+    if any(not label[:1].isalpha() or sum(map(str.isdigit, label)) > 4 for label in found if label):
+        return InputError(f"{origin} has no column {wanted}. Is its header line missing? {advice}".strip())
+    near = difflib.get_close_matches(wanted.lower(), [label.lower() for label in found], n=1)
+    hint = f" Is {near[0]} meant?" if near else ""
+    shown = ", ".join(label[:40] for label in found[:12]) + (", …" if len(found) > 12 else "")
+    return InputError(f"{origin} has no column {wanted}. Its columns are {shown}.{hint} {advice}".strip())
 
 
 def _known(row: Sequence[str], expected: Collection[str]) -> int:

@@ -40,7 +40,7 @@ def repair(file: StoredFile, header: Header, target: Path, max_lines: int | None
 def _numbered_lines(file: StoredFile) -> Lines:
     number, rest = 1, ""
     for text in decode(file.blocks(), file.name):
-        *lines, rest = (rest + text.replace("\0", "")).split("\n")
+        *lines, rest = (rest + text).split("\n")
         if max(map(len, (*lines, rest))) > MAX_LINE_BYTES:
             longest = max((*lines, rest), key=len)
             raise overlong(file.name, number + [*lines, rest].index(longest))

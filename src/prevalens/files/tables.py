@@ -1,6 +1,5 @@
 """Small side tables (counts, charts, areas), read as text and typed column by column."""
 
-import difflib
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ import polars as pl
 from prevalens.errors import InputError
 from prevalens.files.cells import DECIMAL_COMMA, DECIMAL_POINT, EITHER_MARK, GROUPING, MISSING, NO, YES
 from prevalens.files.frames import cells_of, only_file, read_cells
-from prevalens.files.headers import refuse_too_wide, squash, tidy
+from prevalens.files.headers import missing_column, refuse_too_wide, squash, tidy
 
 MAX_COUNT = 2**53
 
@@ -142,7 +141,8 @@ def open_table(source: Any, name: str = "the table", expected: Collection[str] =
         if times > 1:
             raise InputError(f"{name} has {times} columns called {column}. Rename or remove one.")
     frame = pl.DataFrame({tidy(label): column for label, column in named})
-    frame = frame.select(pl.all().str.strip_chars().str.normalize("NFC").replace("", None))
+    frame = frame.select(pl.all().str.normalize("NFC").str.replace_all("\xa0", " ").str.strip_chars())
+    frame = frame.select(pl.all().replace("", None))
     filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
     rows = pl.int_range(1, frame.height + 1, eager=True).alias("row")
     places = rows if cells.lines is None else cells.lines.alias("line")
@@ -154,13 +154,3 @@ def open_table(source: Any, name: str = "the table", expected: Collection[str] =
 
 def read_table(source: Any, name: str = "the table") -> pl.DataFrame:
     return open_table(source, name).frame
-
-
-def missing_column(origin: str, wanted: str, found: list[str], advice: str = "") -> InputError:
-    """Lists the columns found, unless they look like a row of data, which could name a person."""
-    if any(not label[:1].isalpha() or sum(map(str.isdigit, label)) > 4 for label in found if label):
-        return InputError(f"{origin} has no column {wanted}. Is its header line missing? {advice}".strip())
-    near = difflib.get_close_matches(wanted.lower(), [label.lower() for label in found], n=1)
-    hint = f" Is {near[0]} meant?" if near else ""
-    shown = ", ".join(label[:40] for label in found[:12]) + (", …" if len(found) > 12 else "")
-    return InputError(f"{origin} has no column {wanted}. Its columns are {shown}.{hint} {advice}".strip())

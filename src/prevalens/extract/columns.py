@@ -1,0 +1,123 @@
+"""The SQL that reads one field of a row.
+
+It runs on every row of the extract, so each cell gets one cheap test, and anything dearer only if it
+fails that. Codes and labels are stored as written: the views tidy them once for each distinct value.
+"""
+
+from dataclasses import dataclass
+
+from prevalens.database import identifier, is_in, literal
+from prevalens.extract.binding import Binding, Template, field_of
+from prevalens.extract.dates import FIRST_YEAR, ISO, LAST_YEAR
+from prevalens.extract.fields import DATES, FLAGS, IDENTIFIERS, NUMBERS, WHOLE_NUMBERS
+from prevalens.extract.notation import Notation
+from prevalens.extract.vocabulary import translated
+from prevalens.files.cells import MISSING, NO, YES
+
+# Databases write "no date" as a day at either end of time.
+_NO_DATE = r"^\s*(0{8}|9{8}|(0000|0001|1753|9999)\D?\d\d\D?\d\d.*|.*[^\d:.]9999|\d\d\.\d\d\.9999)\s*$"
+# Spreadsheets keep leading zeros by writing ="007".
+_PADDED = r'^[\s\x{a0}\x{feff}]*(?:="(.*)"|(.*?))[\s\x{a0}]*$'
+
+# read_date and read_number are Python functions: slow, but they read anything.
+MACROS = rf"""
+CREATE OR REPLACE TEMP MACRO stripped(cell) AS nullif(regexp_replace(cell, '{_PADDED}', '\1\2'), '');
+CREATE OR REPLACE TEMP MACRO trimmed(cell) AS CASE
+    WHEN cell < '0' OR cell > '~' OR prefix(cell, '=')
+        OR suffix(cell, ' ') OR suffix(cell, chr(9)) OR suffix(cell, chr(160)) THEN stripped(cell)
+    ELSE cell END;
+CREATE OR REPLACE TEMP MACRO is_missing(cell) AS
+    cell IS NULL OR {is_in("coalesce(lower(trimmed(cell)), '')", MISSING)};
+CREATE OR REPLACE TEMP MACRO is_no_date(cell) AS is_missing(cell) OR regexp_matches(cell, '{_NO_DATE}');
+CREATE OR REPLACE TEMP MACRO product_code(cell) AS CASE
+    WHEN contains(cell, '-') AND regexp_matches(cell, '^\d{{4,5}}-\d{{3,4}}-\d\d?$') THEN
+        lpad(split_part(cell, '-', 1), 5, '0') || lpad(split_part(cell, '-', 2), 4, '0')
+        || lpad(split_part(cell, '-', 3), 2, '0')
+    ELSE upper(cell) END;
+"""
+
+
+@dataclass(frozen=True)
+class Column:
+    """Three steps, each of which may use the results of those before as {text} and {quick}."""
+
+    name: str
+    text: str
+    quick: str
+    value: str
+    complaint: str | None = None
+    """For a cell that holds something but gives no value."""
+    is_empty: str = "is_missing"
+
+    def sql(self, step: str) -> str:
+        for name in ("text", "quick"):
+            step = step.replace(f"{{{name}}}", identifier(f"{name}_{self.name}"))
+        return step
+
+
+def column_for(name: str, binding: Binding, notation: Notation, date_pattern: str) -> Column:
+    text = text_of(name, binding)
+    if name in DATES:
+        return _date(name, text, date_pattern)
+    if name in NUMBERS:
+        return _number(name, text, notation)
+    if name in FLAGS:
+        word = f"lower({translated(f'trimmed({text})', binding.table.values.get(name, {}))})"
+        value = f"CASE WHEN {is_in('{quick}', YES)} THEN true WHEN {is_in('{quick}', NO)} THEN false END"
+        return Column(name, text, word, value, "is not 0 or 1")
+    if name == "person_id":
+        return Column(name, text, "trimmed({text})", "{quick}")
+    if name in IDENTIFIERS or name == "product":
+        # Claims are only ever compared, and a hash is far cheaper to store than millions of distinct texts.
+        kept = {"claim_id": "hash({quick})", "product": "product_code({quick})"}.get(name, "{quick}")
+        value = f"CASE WHEN strlen({{quick}}) > 4 OR NOT is_missing({{quick}}) THEN {kept} END"
+        return Column(name, text, "trimmed({text})", value)
+    return Column(name, text, "NULL", "{text}")
+
+
+def text_of(name: str, binding: Binding) -> str:
+    """The first of the field's columns that holds something, or else its constant."""
+    meanings = binding.table.values.get(field_of(name), {})
+    nothing = [value.lower() for value, meaning in meanings.items() if meaning is None]
+    choices = [_joined(template) for template in binding.fields.get(name, [])]
+    if name in binding.constants:
+        choices.append(literal(binding.constants[name]))
+    if len(choices) == 1 and not nothing:
+        return choices[0]
+    if name == "months":  # Of several kinds of cover, any one enrols a person.
+        most = ", ".join(f"TRY_CAST({choice} AS INTEGER)" for choice in choices)
+        return f"coalesce(greatest({most})::VARCHAR, {choices[0]})"
+    empty = [*MISSING, *nothing]
+    branches = (f"WHEN NOT {is_in(f'lower(trimmed({choice}))', empty)} THEN {choice}" for choice in choices)
+    return f"CASE {' '.join(branches)} END"
+
+
+def _joined(template: Template) -> str:
+    if len(template) == 1:
+        return f"c{template[0]}"
+    return " || ".join(f"trimmed(c{part})" if isinstance(part, int) else literal(part) for part in template)
+
+
+def _date(name: str, text: str, pattern: str) -> Column:
+    quick = (
+        "TRY_CAST({text} AS DATE)" if pattern == ISO else f"try_strptime({{text}}, {literal(pattern)})::DATE"
+    )
+    # DuckDB would take 04-01-31 for the year 4, and the word epoch for 1970.
+    value = f"""CASE
+        WHEN {{quick}} BETWEEN '{FIRST_YEAR}-01-01' AND '{LAST_YEAR}-12-31' AND strlen({{text}}) >= 8
+            THEN {{quick}}
+        WHEN NOT is_no_date({{text}}) THEN read_date({{text}}) END"""
+    return Column(name, text, quick, value, "is not a date", "is_no_date")
+
+
+def _number(name: str, text: str, notation: Notation) -> Column:
+    digits = "replace(replace({text}, '.', '?'), ',', '.')" if notation.decimal_mark == "comma" else "{text}"
+    quick = f"TRY_CAST({digits} AS DOUBLE)"
+    if name in WHOLE_NUMBERS:
+        low, high = WHOLE_NUMBERS[name]
+        value = f"CASE WHEN {{quick}} BETWEEN {low} AND {high} AND {{quick}} % 1 = 0 THEN {{quick}}::INT END"
+        return Column(name, text, quick, value, f"is not a whole number from {low} to {high}")
+    value = (
+        "CASE WHEN isfinite({quick}) THEN {quick} WHEN NOT is_missing({text}) THEN read_number({text}) END"
+    )
+    return Column(name, text, quick, value, "is not a number")
