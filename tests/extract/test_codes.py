@@ -77,7 +77,8 @@ def test_wide_and_long_stays_give_the_same_diagnoses(read):
         B,2004-01-01,2004-01-09,311,principal
         B,2004-01-01,2004-01-09,295,25
     """
-    extracted = read({"stays_wide.csv": wide, "stays_long.csv": long})
+    no_rows = "person_id,admit_date,discharge_date,diagnosis,position"
+    extracted = read({"stays_wide.csv": wide, "stays_long.csv": long, "stays_a.csv": no_rows})
     assert extracted.rows("person_id, position, code, end_date, setting", "diagnoses") == [
         (person, position, code, "2004-01-09", "inpatient")
         for person in "AB"

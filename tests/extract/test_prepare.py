@@ -51,10 +51,11 @@ def test_check_warns_of_what_would_be_passed_over(study_of):
     files = {
         "claims.csv": "person_id,date,diagnosis,speciality",
         "hospital.csv": "",
+        "2005/claims.csv": "",
         "dispensings.csv": "person_id,date,product,quantity,days_supply",
     }
     unread, misspelt, no_products = check_extract(study_of(files))
-    assert "hospital.csv" in unread
+    assert unread.endswith("hospital.csv, 2005/.")
     assert "If speciality is meant" in misspelt
     assert "Set drugs.products" in no_products
 

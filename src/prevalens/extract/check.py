@@ -1,6 +1,7 @@
 """Reads every header, and the first rows of the files, to find in seconds what would fail an hour later."""
 
 import difflib
+import re
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,6 +26,7 @@ from prevalens.study import Study
 # Files of one table come from one program, so the rows of a few speak for the rest.
 FILES_SAMPLED_IN_A_TABLE = 3
 QUICKLY_READ_BYTES = 30_000_000
+_NO_DATA = re.compile(r"(?i)^(\.|readme|licen[cs]e)|\.(ya?ml|md|pdf|docx?|geojson|md5|sha\d+)$")
 
 
 def check_extract(study: Study) -> list[str]:
@@ -43,13 +45,18 @@ def check_extract(study: Study) -> list[str]:
 
 
 def _about_files(study: Study, layout: Layout, sources: list[Source]) -> Iterator[str]:
-    known = [study.drugs.products, study.extract.postal_codes, study.validation.charts, study.areas.table]
-    unread = [
-        source.name
-        for source in offered_files(study.extract, layout)
-        if not source.tables and source.path not in known and source.name != study.refresh.ready_marker
-    ]
-    if unread := [name for name in unread if not name.lower().startswith(("readme", "licen"))]:
+    others = [study.drugs.products, study.extract.postal_codes, study.validation.charts, study.areas.table]
+    others += [study.folders.work, study.folders.results]
+    offered = offered_files(study.extract, layout)
+    unread = [source.name for source in offered if not source.tables and source.path not in others]
+    entered = {source.name.split("/")[0] for source in offered}
+    folders = (
+        entry for entry in sorted(study.extract.path.iterdir()) if entry.is_dir() and entry not in others
+    )
+    unread += [f"{folder.name}/" for folder in folders if folder.name not in entered]
+    if unread := [
+        name for name in unread if not _NO_DATA.search(name) and name != study.refresh.ready_marker
+    ]:
         more = f" and {len(unread) - 5} more" if len(unread) > 5 else ""
         yield f"Not read, as no table of the layout has such files: {', '.join(unread[:5])}{more}."
     if study.extract.deliveries and len({source.delivery for source in sources}) < 2:

@@ -97,7 +97,7 @@ def visit(holdings: Holdings, piece: Piece) -> str:
 
 def _telling_apart(holdings: Holdings, piece: Piece) -> list[str]:
     """What makes two rows different records, where there is no claim id. A long table has a row a code."""
-    is_long = holdings.tables[piece.table].kind != "claims" or piece.holds("position")
+    is_long = holdings.tables[piece.table].kind != "claims" or _states_positions(holdings, piece)
     codes = [] if is_long else ["diagnosis_1", "diagnosis_2", "procedure_1"]
     shared = ["person_id", "date", "end_date", "source", "setting", "specialty", "provider_id"]
     return [name for name in (*shared, *codes) if name in holdings.columns(piece.table)]
@@ -126,10 +126,14 @@ def _system(holdings: Holdings, piece: Piece) -> str:
 
 
 def _position(holdings: Holdings, piece: Piece) -> str:
-    if holdings.tables[piece.table].kind in DETAILS or piece.holds("position"):
+    if holdings.tables[piece.table].kind in DETAILS or _states_positions(holdings, piece):
         stated = vocabulary.position(holdings.meanings(piece, "position"))
         return f"CASE WHEN number = 1 THEN {stated} ELSE number END"
     return "number"
+
+
+def _states_positions(holdings: Holdings, piece: Piece) -> bool:
+    return "position" in piece.columns and "position" in holdings.columns(piece.table)
 
 
 def _one_row_a_code(holdings: Holdings, fields: set[str], where: str) -> Iterator[tuple[Piece, str]]:

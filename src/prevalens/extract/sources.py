@@ -69,8 +69,10 @@ def list_sources(study: Study) -> list[Source]:
     layout = load_layout(study.extract.layout)
     sources = [source for source in offered_files(study.extract, layout) if source.tables]
     sources = [source for source in sources if source.name != study.refresh.ready_marker]
+    kinds = {layout.tables[name].kind for source in sources for name in source.tables}
     for name, table in layout.tables.items():
-        if table.required and not any(name in source.tables for source in sources):
+        is_needed = table.required or (table.kind == "persons" and "persons" not in kinds)
+        if is_needed and not any(name in source.tables for source in sources):
             raise InputError(
                 f"{study.extract.path} has no file for the table {name}: {_wanted(table)}. "
                 "Check extract.path and extract.layout; `prevalens init` proposes a layout."
