@@ -43,7 +43,7 @@ def test_intervals_of_the_one_clue_corrections_cover_90_to_98_percent_of_areas()
 
 
 def test_results_depend_on_the_seed_and_not_on_batches_threads_or_row_order():
-    city = simulate_table(2, areas=21, persons=3000)
+    city = simulate_table(2, areas=67, persons=17_000)
     charts = city.charts(2, cases=100, controls=1000)
 
     whole = fit_areas(evidence(city.counts, charts))

@@ -22,14 +22,16 @@ from prevalens.estimation.rows import (
 )
 from prevalens.inference.arrays import Floats, Integers, seed_for
 from prevalens.inference.diagnostics import diagnose
+from prevalens.inference.effort import SKEWED
 from prevalens.models.latent_class import LatentClass, Parameters
 from prevalens.models.one_clue import OneClue
 from prevalens.models.proportions import Shapes
 from prevalens.results.store import Results
 
-DRAWS = 700
+SAMPLER: dict[str, Any] = {"draws": 550, "width": 16, "first_effort": SKEWED}
+"""Gives a typical area over 2,000 effective draws."""
 AREA_CHAINS = 4
-REGION_CHAINS = 32
+REGION_CHAINS = 64
 """The region's figure is the one quoted, so it gets over 10,000 effective draws."""
 
 Accuracy = Sequence[tuple[Belief, Belief]]
@@ -115,10 +117,10 @@ def sample_tables(
         starts,
         [seed_for(evidence.seed, method, name) for name in names],
         shared=_shapes(evidence.prevalence_prior, accuracy),
-        draws=DRAWS,
         chains=REGION_CHAINS if names[0] is None else AREA_CHAINS,
         threads=threads,
         watch=prevalence,
+        **SAMPLER,
     )
     parameters = model.parameters(np.moveaxis(posterior.draws, 1, -1))
     some = Parameters(*(draws[:, 0, ::10] for draws in parameters))

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import accumulate
 
 import numpy as np
 
@@ -10,12 +11,11 @@ from prevalens.estimation import bayesian, likelihood, single_clue
 from prevalens.estimation.cells import Cells
 from prevalens.estimation.evidence import Evidence
 from prevalens.estimation.rows import NO_PERSONS, unfitted
+from prevalens.inference.arrays import Integers
 from prevalens.results.store import Results, combine
 
 ONE_CLUE_METHODS = ("crude", "rogan_gladen", "one_clue")
 METHODS = (*ONE_CLUE_METHODS, "latent_class_ml", "latent_class")
-AREAS_AT_ONCE = 256
-"""Bounds the memory that their draws take."""
 
 log = logging.getLogger(__name__)
 
@@ -36,15 +36,24 @@ def fit_region(evidence: Evidence, methods: Sequence[str] = METHODS) -> Results:
 def fit_areas(
     evidence: Evidence, batch: int = 0, batches: int = 1, threads: int = 1, methods: Sequence[str] = METHODS
 ) -> Results:
-    """Of the areas sorted by name, every `batches`-th one starting from number `batch`."""
-    rows = np.arange(len(evidence.cells.areas) if evidence.has_areas else 0)[batch::batches]
+    """The share of the areas that falls to job number `batch` of `batches`."""
+    blocks = _blocks(len(evidence.cells.areas) if evidence.has_areas else 0)[batch::batches]
     parts = []
     for method in (method for method in methods if not _shares_accuracy(evidence, method)):
-        for first in range(0, len(rows), AREAS_AT_ONCE):
-            cells = _cells(evidence, method).take(rows[first : first + AREAS_AT_ONCE])
+        for rows, done in zip(blocks, accumulate(map(len, blocks)), strict=True):
+            cells = _cells(evidence, method).take(rows)
             parts.append(_where_inhabited(evidence, method, cells, _fitter(evidence, method, threads)))
-            log.info("%s: %s of %s areas", method, f"{first + len(cells.areas):,}", f"{len(rows):,}")
+            log.info("%s: %s of %s areas", method, f"{done:,}", f"{sum(map(len, blocks)):,}")
     return combine(parts)
+
+
+def _blocks(areas: int) -> list[Integers]:
+    """Areas fitted together. The number of jobs plays no part, so it cannot change even the rounding.
+
+    Large blocks fill the sampler's batches best; small ones spread over jobs, and take less memory.
+    """
+    size = 64 if areas < 1000 else 256
+    return [np.arange(first, min(first + size, areas)) for first in range(0, areas, size)]
 
 
 def _cells(evidence: Evidence, method: str) -> Cells:

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prevalens.inference.arrays import Floats, Integers
-from prevalens.inference.chains import CHAINS, EFFORTS, Chains, Effort, Target, run_chains
+from prevalens.inference.chains import CHAINS, Chains, Target, run_chains
 from prevalens.inference.diagnostics import MAX_RHAT, MIN_ESS, diagnose
+from prevalens.inference.effort import NEARLY_NORMAL, RETRIES, Effort
 from prevalens.inference.kernel import LogDensity
 from prevalens.inference.newton import Curved, maximise
 
@@ -40,6 +41,7 @@ def sample(
     chains: int = CHAINS,
     width: int = 8,
     threads: int = 1,
+    first_effort: Effort = NEARLY_NORMAL,
     watch: Callable[[Integers, Floats], Floats] | None = None,
 ) -> Posterior:
     """Samples one posterior for each row of the arrays in the pytree `data`.
@@ -49,7 +51,8 @@ def sample(
     mode is to be sought from several places. `chains` is a multiple of four. `watch` turns the draws of
     some problems into those of one more quantity that must converge, (problems, chains, draws).
 
-    A problem's draws depend on its data and seed, not on the other problems nor on `threads`.
+    A problem's draws depend on its data and seed, and not on `threads`. Its place among the others
+    can change only the rounding.
     """
     target = Target.of(log_density, data, shared, width)
     count, size, copies = len(starts), starts.shape[-1], chains // CHAINS
@@ -72,7 +75,7 @@ def sample(
         posterior.divergences[batch] = divergences.reshape(len(batch), -1).sum(axis=1)
 
     unsettled, enough = np.arange(count), min(MIN_ESS, chains * draws / 4)
-    for effort in EFFORTS:
+    for effort in (first_effort, *RETRIES):
         _in_parallel(partial(settle, effort), _batches(unsettled, max(width // copies, 1)), threads)
         unsettled = np.flatnonzero((posterior.rhat > MAX_RHAT) | (posterior.ess.min(axis=1) < enough))
     return posterior

@@ -1,29 +1,18 @@
 """Warm-up and sampling of one batch of problems. Tuning is done here in NumPy, between compiled calls."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import jax
 import numpy as np
 
 from prevalens.inference import kernel
 from prevalens.inference.arrays import AnyArray, Floats, Integers
+from prevalens.inference.effort import Effort
 
 CHAINS = 4
 RUN = 25
 """Transitions in one compiled call."""
-
-
-class Effort(NamedTuple):
-    steps: int
-    """Leapfrog steps a transition."""
-    reach: float
-    """The longest trajectory, in posterior standard deviations."""
-    acceptance: float
-    thinning: int
-
-
-EFFORTS = (Effort(4, 2, 0.88, 1), Effort(7, 2.4, 0.92, 2), Effort(16, 3, 0.95, 4), Effort(48, 5, 0.95, 8))
 
 
 @dataclass(frozen=True)
@@ -170,4 +159,5 @@ def _blend(roots: Floats, visited: Floats) -> Floats:
 
 
 def _rows(lanes: AnyArray, used: int) -> AnyArray:
-    return np.asarray(lanes).transpose(-1, *range(lanes.ndim - 1))[:used]
+    """Copied, so that NumPy adds up a row in the same order however many rows there are."""
+    return np.asarray(lanes).transpose(-1, *range(lanes.ndim - 1))[:used].copy()

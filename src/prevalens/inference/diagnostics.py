@@ -9,22 +9,26 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
-from prevalens.inference.arrays import Floats
+from prevalens.inference.arrays import Floats, Integers
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
+DRAWS_AT_ONCE = 25_000
+"""As many as stay in the processor's cache."""
 STUCK_RHAT = 99.0
 """Stands for the infinite or undefined R-hat of chains that never moved."""
 
 
 def diagnose(draws: Floats) -> tuple[Floats, Floats]:
     """R-hat and effective draws, always finite."""
-    halves = _split(draws)
-    bulk = _normal_scores(halves)
-    tails = _normal_scores(np.abs(halves - np.median(halves, axis=(-2, -1), keepdims=True)))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rhat = np.maximum(_rhat(bulk), _rhat(tails))
-        return np.fmin(rhat, STUCK_RHAT), np.nan_to_num(_effective_draws(bulk))
+    rows = draws.reshape(-1, *draws.shape[-2:])
+    rhat, ess = np.empty((2, len(rows)))
+    at_once = max(DRAWS_AT_ONCE // (rows.shape[1] * rows.shape[2]), 1)
+    for part in (slice(first, first + at_once) for first in range(0, len(rows), at_once)):
+        bulk, tails = _bulk_and_tails(_split(rows[part]))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rhat[part], ess[part] = np.maximum(_rhat(bulk), _rhat(tails)), _effective_draws(bulk)
+    return np.fmin(rhat, STUCK_RHAT).reshape(draws.shape[:-2]), np.nan_to_num(ess).reshape(draws.shape[:-2])
 
 
 def _split(draws: Floats) -> Floats:
@@ -32,20 +36,32 @@ def _split(draws: Floats) -> Floats:
     return np.concatenate([draws[..., :half], draws[..., -half:]], axis=-2, dtype=np.float64)
 
 
-def _normal_scores(draws: Floats) -> Floats:
-    """Ties, which every rejected proposal makes, share their mean rank."""
-    rows = draws.reshape(-1, draws.shape[-2] * draws.shape[-1])
-    size = rows.shape[1]
-    order = (np.argsort(rows, axis=1) + size * np.arange(len(rows))[:, None]).ravel()
-    ordered = rows.ravel()[order]
-    opens_run = np.empty(order.size, dtype=bool)
-    opens_run[1:] = ordered[1:] != ordered[:-1]
-    opens_run[::size] = True
-    firsts = np.flatnonzero(opens_run)
-    lengths = np.diff(firsts, append=order.size)
-    scores = np.empty(order.size)
-    scores[order] = np.repeat(_score_of_half_rank(size)[2 * (firsts % size) + lengths - 1], lengths)
-    return scores.reshape(draws.shape)
+def _bulk_and_tails(draws: Floats) -> tuple[Floats, Floats]:
+    """Normal scores of the ranks of the draws, and of their distances from the median."""
+    size = draws[0].size
+    starts = size * np.arange(len(draws))[:, None]
+    order = np.argsort(draws.reshape(-1, size), axis=1) + starts
+    ordered = draws.take(order)
+    median = (ordered[:, size // 2 - 1, None] + ordered[:, size // 2, None]) / 2
+    # Read outwards from the median, the distances are two sorted runs, which a stable sort merely merges.
+    outwards = np.r_[size // 2 - 1 : -1 : -1, size // 2 : size]
+    distances = np.abs(ordered - median).take(outwards, axis=1)
+    merged = np.argsort(distances, axis=1, kind="stable") + starts
+    tails = _normal_scores(distances.take(merged), order.take(outwards, axis=1).take(merged))
+    return _normal_scores(ordered, order).reshape(draws.shape), tails.reshape(draws.shape)
+
+
+def _normal_scores(ordered: Floats, places: Integers) -> Floats:
+    """Of sorted rows, put back in their places. Ties, which every rejection makes, share their mean rank."""
+    opens_run = np.ones(ordered.shape, dtype=bool)
+    opens_run[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    firsts, size = np.flatnonzero(opens_run), ordered.shape[1]
+    lengths = np.diff(firsts, append=ordered.size)
+    scores = np.empty(ordered.size)
+    scores[places.ravel()] = _score_of_half_rank(size)[
+        2 * (firsts - firsts // size * size) + lengths - 1
+    ].repeat(lengths)
+    return scores
 
 
 @cache

@@ -1,8 +1,8 @@
 """The two compiled functions of the batched sampler.
 
-Both take arrays of one fixed shape, with the problems on the last axis, where the processor's vector
-instructions work. All that varies from call to call is an argument, random numbers included, so a model
-compiles once however many problems there are and however hard they prove.
+Both take arrays of one fixed shape, with the problems on the last axis. All that varies from call to call
+is an argument, random numbers included, so a model compiles once however many problems there are and
+however hard they prove.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
-from blackjax.mcmc import hmc, integrators
+from blackjax.mcmc import hmc, integrators, trajectory
 from jax import Array
 
 from prevalens.inference.arrays import AnyArray
@@ -62,8 +62,13 @@ def advance(
         def whitened(move: Array) -> Array:
             return log_density(chain.position + (root * move).sum(axis=1), data, shared)
 
-        leapfrog = integrators.velocity_verlet(whitened, kinetic_energy)
-        propose = hmc.hmc_proposal(leapfrog, kinetic_energy, chance.step_size, steps, sample_proposal=_accept)
+        def travel(start: Any, step_size: Array) -> Any:
+            leapfrog = integrators.velocity_verlet(whitened, kinetic_energy)
+            end = trajectory.static_integration(leapfrog)(start, step_size, steps)
+            # With the heights along the way unused, the compiler drops their costly logarithms.
+            return end._replace(logdensity=whitened(end.position))
+
+        propose = hmc.hmc_proposal(travel, kinetic_energy, chance.step_size, sample_proposal=_accept)
         start = integrators.IntegratorState(0 * chain.position, chance.momentum, chain.height, chain.gradient)
         end, info, _ = propose(chance.threshold, start)
         position = chain.position + (root * end.position).sum(axis=1)
