@@ -23,7 +23,7 @@ import pyarrow.parquet as pq
 from benchmarks.docs import replace_table
 
 MONTREAL = 1_900_000
-EVERYDAY_RECORDS = 49.3
+EVERYDAY_RECORDS = 48.2
 """With the simulator's other records, 100 million rows for Montreal."""
 BYTES_A_PERSON = 6000
 """The CSV files, one copy as Parquet, and room to spill."""

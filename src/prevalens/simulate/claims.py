@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from prevalens.simulate.chance import BASELINE, LAST_DAY, LOOK_BACK, Chance, Integers
+from prevalens.simulate.chance import END, LAST_DAY, START, Chance, Integers, day_of
 from prevalens.simulate.health import PHYSICAL_CONDITIONS, Health, Illness
 from prevalens.simulate.people import People
 
@@ -36,7 +36,7 @@ def telling_claims(people: People, health: Health, chance: Chance) -> pl.DataFra
     others = [
         *_near_misses(people, health, chance),
         *_examinations(people, health, chance),
-        *_look_back_year(people, health, chance),
+        *_check_ups(people, health, chance),
     ]
     marked = [claims.with_columns(schizophrenia=False) for claims in others]
     return pl.concat([_diagnoses(people, health, chance).with_columns(schizophrenia=True), *marked])
@@ -111,15 +111,16 @@ def _examinations(people: People, health: Health, chance: Chance) -> list[pl.Dat
     ]
 
 
-def _look_back_year(people: People, health: Health, chance: Chance) -> list[pl.DataFrame]:
-    """Each other illness and physical condition is billed once, in 2005 for those who are there."""
-    first = np.clip(LOOK_BACK, people.first, people.last)
-    last = np.clip(BASELINE - 1, people.first, people.last)
+def _check_ups(people: People, health: Health, chance: Chance) -> list[pl.DataFrame]:
+    """Each other illness and physical condition is billed once a year."""
     mental = [(health.illness == illness, codes) for illness, codes in OTHER_ILLNESS.items()]
     physical = [(has, (code,)) for has, code in zip(health.physical.T, PHYSICAL_CONDITIONS, strict=True)]
     # Bipolar disorder outranks the depression that is often billed with it.
     outranked = [((health.illness == Illness.BIPOLAR) & chance.flags(0.3, len(people)), ("311",))]
-    return [
-        _claims(np.flatnonzero(has), chance.between(first[has], last[has], int(has.sum())), codes, chance)
-        for has, codes in [*mental, *physical, *outranked]
-    ]
+    claims = []
+    for year in range(START.year, END.year + 1):
+        first, last = np.maximum(people.first, day_of(year)), np.minimum(people.last, day_of(year, 12, 31))
+        for has, codes in [*mental, *physical, *outranked]:
+            who = np.flatnonzero(has & (first <= last))
+            claims.append(_claims(who, chance.between(first[who], last[who], len(who)), codes, chance))
+    return claims

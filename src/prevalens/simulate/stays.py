@@ -20,11 +20,18 @@ class Reason(NamedTuple):
     schizophrenia: bool = False
 
 
-PSYCHOSIS = (
+SCHIZOPHRENIA = (
     Reason(("295.30", None, None), ("F20.0", None, None), schizophrenia=True),
     Reason(("29570", "305.1", None), ("F259", "F17.2", None), schizophrenia=True),
     Reason(("486", "295.60", None), ("J18.9", "F20.5", None), schizophrenia=True),
+)
+# In this mix, about as many cases have a stay for schizophrenia in 2004 or 2005 as relapse in 2006.
+PSYCHOSIS = (
+    *SCHIZOPHRENIA,
     Reason(("298.9", None, None), ("F29", None, None)),
+    Reason(("297.1", None, None), ("F22.0", None, None)),
+    Reason(("298.3", None, None), ("F23.3", None, None)),
+    Reason(("298.8", None, None), ("F28", None, None)),
 )
 MANIA = (Reason(("296.44", None, None), ("F31.2", None, None)),)
 DEMENTIA = (Reason(("290.0", "599.0", None), ("F03", "N39.0", None)),)
@@ -57,7 +64,7 @@ def draw_stays(people: People, health: Health, chance: Chance) -> pl.DataFrame:
     everyone = np.full(len(people), True)
     baseline, end = np.full(len(people), BASELINE), np.full(len(people), LAST_DAY)
     admitted = people.in_cohort & health.admitted
-    relapses = health.hospital & health.case & chance.flags(0.6, len(people))
+    relapses = health.hospital & health.case
     bipolar, dementia = health.illness == Illness.BIPOLAR, health.illness == Illness.DEMENTIA
     earlier = chance.among((first == 0) & ~health.hospital, np.where(health.case, 0.1, 0.001))
     groups = [
@@ -65,10 +72,10 @@ def draw_stays(people: People, health: Health, chance: Chance) -> pl.DataFrame:
         (chance.among(health.hospital & bipolar), MANIA, first, last),
         (chance.among(health.hospital & dementia), DEMENTIA, first, last),
         (chance.among(health.hospital & ~(health.case | bipolar | dementia)), OTHER_PSYCHIATRIC, first, last),
-        (chance.among(everyone, 0.13 * people.days / LAST_DAY), MEDICAL, first, last),
-        (chance.among(admitted & relapses), PSYCHOSIS, baseline, end),
+        (chance.among(everyone, 0.2 * (last - first + 1) / LAST_DAY), MEDICAL, first, last),
+        (chance.among(admitted & relapses), SCHIZOPHRENIA, baseline, end),
         (chance.among(admitted & ~relapses), MEDICAL, baseline, end),
-        (earlier, PSYCHOSIS, first - 30, first - 1),
+        (earlier, SCHIZOPHRENIA, first - 30, first - 1),
     ]
     return pl.concat(
         _stays(who, reasons, start[who], stop[who], chance) for who, reasons, start, stop in groups
