@@ -90,7 +90,7 @@ def check_cohorts(study: Study) -> None:
 
 
 def define_exposure(section: ExposureCohort, condition: Condition, period: Period) -> Exposure:
-    illnesses = _load_groups(section.illnesses, "illnesses")
+    illnesses = load_groups(section.illnesses, "illnesses")
     exposure = next(iter(illnesses.groups))
     if isinstance(section.illnesses, str) and exposure not in condition.diagnoses:
         raise InputError(
@@ -98,7 +98,7 @@ def define_exposure(section: ExposureCohort, condition: Condition, period: Perio
             "Set it to a file of your own whose first group is that condition."
         )
     look_back, follow_up = _two_years(section, period)
-    return Exposure(look_back, follow_up, illnesses, _load_groups(section.comorbidities, "comorbidities"))
+    return Exposure(look_back, follow_up, illnesses, load_groups(section.comorbidities, "comorbidities"))
 
 
 def define_testing(section: ScreeningCohort, condition: Condition) -> Testing:
@@ -130,7 +130,7 @@ def define_testing(section: ScreeningCohort, condition: Condition) -> Testing:
     return Testing(condition, file.rule, columns[outcome])
 
 
-def _load_groups(setting: str | Path, key: str) -> CodeGroups:
+def load_groups(setting: str | Path, key: str) -> CodeGroups:
     path = _locate(setting, "underdiagnosis", key, ExposureCohort)
     groups = load_yaml(path, CodeGroups)
     return groups.model_copy(update={"title": groups.title or path.name})

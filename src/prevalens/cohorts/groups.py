@@ -7,9 +7,10 @@ from prevalens.cases.codes import SYSTEMS, System
 from prevalens.cases.spans import Window, date_of
 from prevalens.cohorts.definitions import CodeGroup, CodeGroups
 
+# DuckDB hands regexp_extract to the Parquet scan, and not regexp_matches.
 _CODES_IN_WINDOW = """
     SELECT DISTINCT person, code, system
-    FROM (SELECT * FROM diagnoses WHERE regexp_matches(code, $pattern)) JOIN numbered USING (person_id)
+    FROM (SELECT * FROM diagnoses WHERE regexp_extract(code, $pattern) <> '') JOIN numbered USING (person_id)
     WHERE date BETWEEN $first AND $last
 """
 
