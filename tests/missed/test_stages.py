@@ -26,6 +26,7 @@ def study(folder, **sections):
 def test_the_study_scenario_says_so_when_the_study_cannot_supply_it(tmp_path):
     EXPOSURE.with_columns(n=pl.Series([16, 98, 652, 7488])).write_parquet(tmp_path / "exposure.parquet")
     results = run_exposure(study(tmp_path, underdiagnosis={"scenarios": ["study"]}), tmp_path, FITTED, 1)
+    assert set(results["associations"]["term"]) == {"schizophrenia"}
     write_results(results, tmp_path / "results")
     assert results["associations"].select("scenario", "status").rows() == [
         ("classical", "ok"),

@@ -77,27 +77,18 @@ def fit_exposure(
         names = ["classical", *(scenario.name for scenario in scenarios)]
         return combine([unfitted(cohort, settings, names, verdict), described])
     classical = Regressions.of(cohort, settings)
-    labels, numbers = {"scenario": "classical"}, wald(classical.outcome.classical)
-    parts = [
-        Results(
-            as_tables({"associations": _odds_ratios(cohort, classical.outcome, numbers, labels, Verdict())})
-        )
-    ]
-    if scenarios:
-        parts.append(_fit_region(cohort, classical, scenarios, seed, threads))
+    numbers, labels = wald(classical.outcome.classical), {"scenario": "classical"}
+    rows = {"associations": _odds_ratios(cohort, classical.outcome, numbers, labels, Verdict())}
     if scenarios and settings.pooled and len(cohort.areas) > 1:
-        parts.append(
-            Results(
-                as_tables({"pooled_associations": pooled_rows(cohort, settings, scenarios, seed, threads)})
-            )
-        )
-    return combine([*parts, described])
+        rows["pooled_associations"] = pooled_rows(cohort, settings, scenarios, seed, threads)
+    corrected = _fit_region(cohort, classical, scenarios, seed, threads) if scenarios else Results()
+    return combine([Results(as_tables(rows)), corrected, described])
 
 
 def _fit_region(
     cohort: Cohort, classical: Regressions, scenarios: Sequence[Scenario], seed: int, threads: int
 ) -> Results:
-    patterns, problems, starts = pose_region(classical, scenarios)
+    patterns, problems, starts = _pose_region(classical, scenarios)
     seeds = [seed_for(seed, "underdiagnosis", scenario.name) for scenario in scenarios]
     posterior = sample(model.log_density, problems, patterns, starts, seeds, threads)
     rows: dict[str, list[Row]] = defaultdict(list)
@@ -126,7 +117,7 @@ def _fit_region(
     return Results(as_tables(rows), {"underdiagnosis": dataset})
 
 
-def pose_region(
+def _pose_region(
     classical: Regressions, scenarios: Sequence[Scenario]
 ) -> tuple[model.Patterns, list[model.Problem], list[Floats]]:
     rows, outcome, record = classical.rows, classical.outcome, classical.record

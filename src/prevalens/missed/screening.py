@@ -73,7 +73,7 @@ def fit_screening(cohort: Cohort, settings: SelectionModel, seed: int, threads: 
     return Results(as_tables(rows) | {"screening_counts": counts}, {"screening": dataset})
 
 
-def pose_grid(
+def _pose_grid(
     classical: Regressions, lambdas: Sequence[float]
 ) -> tuple[model.Patterns, list[model.Problem], list[Floats]]:
     rows, outcome, testing, imputing = (
@@ -92,7 +92,7 @@ def pose_grid(
 def _fit_grid(
     classical: Regressions, lambdas: Sequence[float], seed: int, threads: int
 ) -> tuple[dict[str, list[Row]], Floats]:
-    patterns, problems, starts = pose_grid(classical, lambdas)
+    patterns, problems, starts = _pose_grid(classical, lambdas)
     # One seed for the whole grid: the same random numbers make smooth curves and steady tipping points.
     seeds = [seed_for(seed, "screening")] * len(lambdas)
     posterior = sample(model.log_density, problems, patterns, starts, seeds, threads)

@@ -1,11 +1,13 @@
 """The three analyses as steps of a study. Each imports its model late, as the trend needs no JAX."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from prevalens.cases.condition import load_condition
+from prevalens.cohorts.definitions import load_groups
 from prevalens.errors import InputError
 from prevalens.missed.cohort import Cohort, built_cohort
 from prevalens.missed.from_estimates import stage_1_cap, study_scenario
@@ -80,6 +82,7 @@ def _exposure(study: Study, cohorts: Path, fitted: Results) -> tuple[Underdiagno
     named = [*(settings.covariates or ()), *settings.exposure_covariates]
     roles = {"outcome": "admitted", "recorded": "recorded"}
     cohort = built_cohort(cohorts / "exposure.parquet", "underdiagnosis", roles, named)
+    cohort = replace(cohort, exposure=next(iter(load_groups(settings.illnesses, "illnesses").groups)))
     scenarios = stated_scenarios(settings)
     if wants_study(settings):
         recorded, persons = cohort.on_record
