@@ -48,14 +48,14 @@ persons = st.tuples(
     )
 )
 enrolment = table(
-    12,
+    30,
     start_date=days,
-    length=st.none() | st.integers(0, 60).map(timedelta),
+    length=st.none() | st.sampled_from([0, 3, 4, 5, 8, 13, 28, 29, 60]).map(timedelta),
     area=st.sampled_from(["x", "y", None]),
     drug_cover=st.sampled_from([0, 1]),
 ).map(lambda spans: [span | {"end_date": last_day(span)} for span in spans])
 diagnoses = table(
-    30,
+    90,
     date=days,
     code=st.sampled_from(["295", "2959", "F232", "F231", "311", "320"]),
     source=st.sampled_from(["claims", "stays"]),
@@ -72,7 +72,7 @@ dispensings = table(
 counting = st.sampled_from(
     [
         {},
-        {"at_least": 2},
+        {"at_least": 2, "days_apart": 5},
         {"at_least": 2, "days_apart": 10, "within_days": 30},
         {"at_least": 3, "within_days": 50},
     ]
@@ -99,7 +99,7 @@ def combined(parts):
 
 
 rules = st.recursive(joined(kinds, counting), combined, max_leaves=3)
-washouts = st.sampled_from([{}, {}, {"washout": {"days": 15}}])
+washouts = st.sampled_from([{}, {"washout": {"days": 5}}, {"washout": {"days": 15}}])
 
 
 def of(person, found):

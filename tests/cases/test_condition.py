@@ -101,3 +101,4 @@ def test_a_rule_in_words():
         "A claim with a diagnosis of schizophrenia (ICD-9 295; ICD-10 F20, F21, F23.2, F25), "
         "at least 2 times 30 or more days apart, within 730 days."
     )
+    assert describe(schizophrenia().algorithms["hospital_or_physician"], schizophrenia()).count("ICD-9") == 1

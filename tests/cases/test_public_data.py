@@ -58,7 +58,8 @@ def test_synpuf_milwaukee(tmp_path, public_data, expected):
     extract = read(tmp_path, "synpuf", public_data / "synpuf_milwaukee")
     counted, facts = extract.count(), expected["synpuf_milwaukee"]
     assert counted["attrition"]["remaining"][0] == facts["distinct_persons"]
-    assert counted.region()["hospital"] == 2776
+    # Eleven persons have the code only on stays that began in 2007, before the period.
+    assert counted.region()["hospital"] == facts["persons_295_inpatient"] - 11 == 2776
     assert counted.region()["hospital_or_physician"] is None
     assert counted["clues"].select(pl.col("diagnosis", "medication").is_null().all()).row(0) == (True, True)
 

@@ -1,5 +1,7 @@
 """A rule in words, for the report's methods paragraph."""
 
+import re
+
 from prevalens.cases.condition import Condition
 from prevalens.cases.rule import Rule
 
@@ -7,8 +9,12 @@ _RECORD = {"claims": "claim", "stays": "hospital stay", None: "claim or hospital
 
 
 def describe(rule: Rule, condition: Condition) -> str:
-    words = _phrase(rule, condition)
+    words = _with_each_list_once(_phrase(rule, condition))
     return " ".join(filter(None, [f"{words[0].upper()}{words[1:]}.", rule.description]))
+
+
+def _with_each_list_once(words: str) -> str:
+    return re.sub(r" \([^()]*\)", lambda codes: "" if codes[0] in words[: codes.start()] else codes[0], words)
 
 
 def _phrase(rule: Rule, condition: Condition) -> str:
