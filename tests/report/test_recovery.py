@@ -31,19 +31,30 @@ WEIGHTS = {
 
 
 def weight(method):
-    pattern = 4 * pl.col("diagnosis") + 2 * pl.col("medication") + pl.col("hospital").cast(int)
+    pattern = sum(
+        place * pl.col(clue).fill_null(False).cast(int) for place, clue in zip((4, 2, 1), CLUES, strict=True)
+    )
     return pattern.replace_strict(range(8), WEIGHTS[method], return_dtype=pl.Float64)
 
 
 def city(seed):
-    """Persons by area and kind, in areas from a handful to many thousands, so that some cells are small."""
+    """Persons by area and kind, in areas from a handful to many thousands, so that some cells are small.
+
+    By turns they have three clues, two or one.
+    """
     rng = np.random.default_rng(seed)
     areas = rng.choice([1, 2, 3, 6])
     sizes = rng.choice([0.01, 0.1, 1, 5, 20], size=areas)
-    means = rng.choice([0, 0.3, 3, 12], size=KINDS.height, p=[0.1, 0.1, 0.3, 0.5])
+    unobserved = {clue: pl.lit(None, pl.Boolean) for clue in CLUES[1 : 1 + seed % 5 // 2]}
+    kinds = KINDS.with_columns(**unobserved)
+    if seed % 5 == 2:
+        # Only some persons lack drug cover.
+        kinds = pl.concat([KINDS, kinds])
+    kinds = kinds.unique(maintain_order=True)
+    means = rng.choice([0, 0.3, 3, 12], size=kinds.height, p=[0.1, 0.1, 0.3, 0.5])
     means[0] = 600
     return pl.concat(
-        KINDS.with_columns(area=pl.lit(f"area {index}"), n=pl.Series(rng.poisson(size * means)))
+        kinds.with_columns(area=pl.lit(f"area {index}"), n=pl.Series(rng.poisson(size * means)))
         for index, size in enumerate(sizes)
     )
 
@@ -89,7 +100,7 @@ class Reader:
         self.rows, self.limits, self.hidden = [], [], []
         slack = shared.manifest["disclosure"]["rounded_to"] // 2
         for row in [*shared["clues"].to_dicts(), *shared["overlap"].to_dicts()]:
-            pattern = pl.all_horizontal(pl.col(clue) == row[clue] for clue in CLUES)
+            pattern = pl.all_horizontal(pl.col(clue).eq_missing(row[clue]) for clue in CLUES)
             self.read(self.sum_of(row, pattern), row["n"], slack)
         for row in shared["algorithms"].to_dicts():
             self.read(self.sum_of(row, ALGORITHMS[row["algorithm"]]), row["cases"], slack)
@@ -114,7 +125,7 @@ class Reader:
     def sum_of(self, row, where=pl.col("n") >= 0):  # noqa: B008
         if row.get("area") is not None:
             where &= pl.col("area") == row["area"]
-        return self.persons.select(where).to_series().to_numpy().astype(float)
+        return self.persons.select(where).to_series().fill_null(False).to_numpy().astype(float)
 
     def truth(self, vector):
         return vector @ self.persons["n"].to_numpy()
@@ -155,7 +166,7 @@ class Reader:
         return [self.truth(vector) for vector in small.values() if self.settles(vector)]
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", range(30))
 def test_no_small_count_can_be_worked_out(seed):
     disclosure = Disclosure(preset=["cms", "cms", "mchp", "suppress_then_round"][seed % 4])
     persons = city(seed)

@@ -207,7 +207,7 @@ def test_many_areas_are_ranked_without_labels(tmp_path):
 @pytest.mark.parametrize("persons", [3, 40, 900])
 def test_a_study_too_small_to_share_still_gets_a_report(tmp_path, persons):
     text = text_of(released(made_up(["a", "b"], persons=(persons, persons + 1)), tmp_path))
-    assert "too few persons to be shared" in text
+    assert "Too few persons lie behind the estimate" in text
     assert not re.search(r"\b(None|nan|null)\b", text)
 
 

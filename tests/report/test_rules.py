@@ -169,6 +169,17 @@ def test_an_area_with_a_small_cell_keeps_only_a_rounded_estimate():
     assert shared["model_fit"].select("log_likelihood", "bic").row(0) == (None, None)
 
 
+def test_a_region_with_a_small_cell_keeps_only_an_interval_for_accuracy():
+    row = {"method": "latent_class", "clue": "diagnosis", "measure": "sensitivity", **around(0.93, 0.03)}
+    shared = share(
+        clues=clues(only=[20_000, 120, 160, 4, 80, 36, 40, 60]),
+        prevalence=[{"method": "latent_class", **around(0.008)}],
+        accuracy=[row, row | {"measure": "ppv"}],
+    )
+    assert shared["overlap"]["n"].to_list() == [None] * 4 + [80, 36, 40, 60]
+    assert shared["accuracy"].select("median", "lower", "upper").rows() == [(None, 0.8, 1.0), (None,) * 3]
+
+
 def test_no_rate_is_shown_for_a_few_persons():
     methods = ["crude", "rogan_gladen", "one_clue", "latent_class", "hierarchical"]
     shared = share(
@@ -311,7 +322,7 @@ def test_a_rare_code_is_not_even_named(city):
     [
         ("Only 3 of 1,204 persons.", "Only [number withheld] of [number withheld] persons."),
         ("It has 2.", "It has [number withheld]."),
-        ("It is 1.234%, outside the 95% interval.", "It is [number withheld], outside the 95% interval."),
+        ("It is 1.234%. That is outside the 95% interval.", "That is outside the 95% interval."),
         ("R-hat 1.052, 1,200 effective draws, 4 divergences; see stage 1.", None),
         ("It needs 1,461 days of records, and they begin in January 2004.", None),
         ("7 parameters, 3 degrees of freedom, for the clue test_2.", None),

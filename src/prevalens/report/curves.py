@@ -98,8 +98,8 @@ def panels(values: Sequence[Row], layers: list[Spec], *, own_scales: bool = True
         "data": {"values": values},
         "facet": {"field": "panel", "type": "nominal", "sort": names},
         "columns": columns,
-        "spacing": 16,
-        "align": "each",
-        "spec": {"width": FULL_WIDTH // columns - (62 if own_scales else 30), "height": 120, "layer": layers},
+        "bounds": "flush",
+        "spacing": {"row": 72, "column": 56},
+        "spec": {"width": FULL_WIDTH // columns - 56, "height": 120, "layer": layers},
         "resolve": {"scale": {"y": "independent" if own_scales else "shared"}, "axis": {"x": "independent"}},
     }

@@ -29,7 +29,7 @@ _THEME = {
     },
     "axis": _LABELS
     | {"titleFontWeight": "normal", "titlePadding": 8, "gridColor": RULE, "domain": False, "ticks": False}
-    | {"labelPadding": 6, "aria": False},
+    | {"labelPadding": 6, "labelFlush": True, "aria": False},
     "legend": _LABELS | {"orient": "bottom", "titleFontWeight": "normal", "labelLimit": 300, "aria": False},
 }
 # An area's name may hold one of these. XML does not allow them, and vl-convert aborts the process.

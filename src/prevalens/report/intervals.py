@@ -10,6 +10,8 @@ from prevalens.report.shared import Row
 from prevalens.report.wording import Format, estimate, percent, ratio
 
 LINE_HEIGHT = 20
+MOST_LABELLED = 42
+"""As many lines as fit a printed page."""
 LABEL_WIDTH, TEXT_WIDTH, LETTER_WIDTH = 200, 280, 6
 FLAGGED_KEY = "Hollow grey points are flagged and should not be used."
 
@@ -86,7 +88,7 @@ def _marks(along: str, scale: Spec, across: Spec, lines: int) -> list[Spec]:
         return across | {along: scale | {"field": field}}
 
     size, stroke, opacity = (
-        (45, 1.8, 0.9) if along == "x" else (22, 1.2, 0.6) if lines < 300 else (5, 0.5, 0.3)
+        (45, 1.8, 0.9) if along == "x" else (22, 1.2, 0.6) if lines < 300 else (5, 0.5, 200 / lines)
     )
     interval = at("lower") | {f"{along}2": {"field": "upper"}, "color": given("colour")}
     dot = at("median") | {"stroke": given("colour"), "fill": given("fill")}
@@ -187,3 +189,11 @@ def caterpillar(
             *_reference("y", y, reference, INK),
         ],
     }
+
+
+def ranked(
+    rows: Sequence[Row], title: str, write: Format, region: float | None, truth: dict[str | None, float]
+) -> Spec:
+    drawn = sorted((row for row in rows if row["median"] is not None), key=lambda row: -row["median"])
+    lines = [Line(row["area"], row, truth=truth.get(row["area"])) for row in drawn]
+    return (forest if len(lines) <= MOST_LABELLED else caterpillar)(lines, title, write, reference=region)

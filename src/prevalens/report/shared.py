@@ -61,6 +61,10 @@ class Shared:
         """The clue behind the recorded prevalence."""
         return self.manifest.get("clue") or "first"
 
+    @property
+    def charts(self) -> str:
+        return "simulated charts" if self.truth else "reviewed charts"
+
     @cached_property
     def clues(self) -> list[str]:
         """Those observed in anyone."""

@@ -97,26 +97,40 @@ def p_value(value: float | None) -> str:
     return "–" if value is None else "<\u00a00.001" if value < 0.001 else f"{value:.2g}"
 
 
+def _as_rounded(text: str, row: Row) -> str:
+    """What was rounded to 50% must not read 50.0%."""
+    return re.sub(r"(?:\.0+|(\.\d*[1-9])0+)(?!\d)", r"\1", text) if row.get("disclosure") else text
+
+
+def middle(row: Row, write: Format = percent) -> str:
+    return _as_rounded(write(row["median"], row["median"] or row["upper"] or 0), row)
+
+
 def span(row: Row, write: Format = percent) -> str:
-    scale = row["upper"] if row.get("median") in (None, 0) else row["median"]
-    return f"{write(row['lower'], scale)} to {write(row['upper'], scale)}"
+    scale = row.get("median") or row["upper"]
+    return _as_rounded(f"{write(row['lower'], scale)} to {write(row['upper'], scale)}", row)
 
 
 def estimate(row: Row, write: Format = percent) -> str:
     """A number that should not be used never appears without the reason."""
-    status, median = row.get("status") or "ok", row["median"]
+    status = row.get("status") or "ok"
     bounded = row["lower"] is not None and row["upper"] is not None
-    if median is None and not bounded:
+    if row["median"] is not None:
+        text = middle(row, write) + (f" ({span(row, write)})" if bounded else "")
+    elif bounded:
+        text = span(row, write)
+    else:
         return (
             "hidden" if row.get("disclosure") == "hidden" else "–" if status == "ok" else status_words(status)
         )
-    if median is None:
-        text = span(row, write)
-    elif bounded:
-        text = f"{write(median, median or row['upper'])} ({span(row, write)})"
-    else:
-        text = write(median, median)
     return text if status == "ok" else f"{status_words(status)}: {text}"
+
+
+def too_few(what: str) -> str:
+    return (
+        f"Too few persons lie behind {what} for it to be shared. The private results, beside this report,"
+        " have it."
+    )
 
 
 def disclosure_rule(manifest: dict[str, Any]) -> str:

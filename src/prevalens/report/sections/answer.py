@@ -11,9 +11,11 @@ from prevalens.report.wording import (
     estimate,
     listed,
     method_name,
+    middle,
     percent,
     plural,
     span,
+    too_few,
     whole_percent,
     words,
 )
@@ -24,7 +26,7 @@ TITLES = {
     "trend": "Bounds on prevalence and its trend",
 }
 BASES = {
-    "charts": "It rests on reviewed charts, and does not assume that the clues are independent.",
+    "charts": "It rests on {charts}, and does not assume that the clues are independent.",
     "stated_accuracy": "It is only as good as the sensitivity and specificity that it was given.",
 }
 
@@ -61,26 +63,52 @@ def answer(shared: Shared) -> Iterator[Block]:
 
 
 def _estimate(shared: Shared, headline: Row) -> Iterator[Block]:
-    persons = f": about {about(headline['median'] * shared.persons)} persons" if shared.persons else ""
-    sentence = (
-        f"An estimated {percent(headline['median'])} of this population have {shared.condition}{persons}."
-    )
-    figures = [("Estimated prevalence", percent(headline["median"]), f"95% interval {span(headline)}")]
-    figures += _recorded(shared)
-    accuracy = {
-        row["measure"]: row
-        for row in shared.rows("accuracy", method=headline["method"], area=None, clue=shared.clue)
-    }
-    if (found := accuracy.get("sensitivity")) and is_usable(found):
-        missed = {"median": 1 - found["median"], "lower": 1 - found["upper"], "upper": 1 - found["lower"]}
-        beneath = (
-            f"95% interval {span(missed, whole_percent)}"
-            if missed["lower"] < missed["upper"]
-            else "as stated"
+    persons = _as_persons(shared, headline["median"])
+    sentence = f"An estimated {middle(headline)} of this population have {shared.condition}{persons}."
+    figures = [
+        ("Estimated prevalence", middle(headline), f"95% interval {span(headline)}"),
+        *_recorded(shared),
+    ]
+    missed, mistaken = (_errors(shared, headline["method"], measure) for measure in ("sensitivity", "ppv"))
+    said = list(_clues(shared))
+    if missed and missed["median"] is None:
+        figures.append(("Cases not on record", span(missed, whole_percent), "95% interval, rounded outwards"))
+    elif missed:
+        share = middle(missed, whole_percent)
+        stated = missed["lower"] == missed["upper"]
+        figures.append(
+            (
+                "Cases not on record",
+                share,
+                "as stated" if stated else f"95% interval {span(missed, whole_percent)}",
+            )
         )
-        figures.append(("Cases not on record", whole_percent(missed["median"]), beneath))
+        persons = _as_persons(shared, missed["median"] * headline["median"])
+        said.append(f"The {words(shared.clue)} clue misses {share} of true cases{persons}.")
+    if mistaken and mistaken["median"] is not None:
+        said.append(f"Of those who have that clue, {middle(mistaken, whole_percent)} are not cases.")
     yield Answer(sentence, figures + _truth(shared))
-    yield " ".join([*_clues(shared), *_errors(shared, headline, accuracy), _basis(headline)])
+    yield " ".join([*said, _basis(shared, headline)])
+
+
+def _errors(shared: Shared, method: str, measure: str) -> Row | None:
+    """One minus a measure of accuracy. Rogan–Gladen takes its own from the charts or the prior."""
+    for source in ("validation", "prior") if method == "rogan_gladen" else (method,):
+        row = shared.row("accuracy", method=source, area=None, clue=shared.clue, measure=measure)
+        if row and row["lower"] is not None:
+            median = None if row["median"] is None else 1 - row["median"]
+            return row | {"median": median, "lower": 1 - row["upper"], "upper": 1 - row["lower"]}
+    return None
+
+
+def _as_persons(shared: Shared, share: float) -> str:
+    """Even an estimate is left unsaid if it would read as a small count."""
+    persons = share * (shared.persons or 0)
+    return (
+        f", or about {about(persons)} persons"
+        if persons >= shared.manifest["disclosure"]["hide_up_to"] + 1
+        else ""
+    )
 
 
 def _clues(shared: Shared) -> Iterator[str]:
@@ -88,32 +116,25 @@ def _clues(shared: Shared) -> Iterator[str]:
         yield f"Records give only imperfect clues to who is a case: {listed(map(words, shared.clues))}."
 
 
-def _errors(shared: Shared, headline: Row, accuracy: dict[str, Row]) -> Iterator[str]:
-    if is_usable(accuracy.get("sensitivity")):
-        missed = 1 - accuracy["sensitivity"]["median"]
-        persons = (
-            f", about {about(missed * headline['median'] * shared.persons)} persons" if shared.persons else ""
-        )
-        yield f"The {words(shared.clue)} clue misses {whole_percent(missed)} of true cases{persons}."
-    if is_usable(accuracy.get("ppv")):
-        yield f"Of those who have that clue, {whole_percent(1 - accuracy['ppv']['median'])} are not cases."
+def _range(headline: Row) -> str:
+    return span(headline | {"lower": headline["range_lower"], "upper": headline["range_upper"]})
 
 
-def _basis(headline: Row) -> str:
+def _basis(shared: Shared, headline: Row) -> str:
     method = f"The estimate comes from the method “{method_name(headline['method'])}”."
-    return f"{method} {BASES.get(headline.get('basis', ''), '')}".strip()
+    return f"{method} {BASES.get(headline.get('basis', ''), '').format(charts=shared.charts)}".strip()
 
 
 def _no_estimate(shared: Shared, headline: Row | None) -> Answer:
     figures = _recorded(shared)
     if headline and headline.get("range_lower") is not None and headline["status"] == "contradicted":
-        reach = span({"lower": headline["range_lower"], "upper": headline["range_upper"]})
+        reach = _range(headline)
         sentence = (
             f"These data support no single figure. The prevalence of {shared.condition} could lie anywhere"
             f" from {reach}."
         )
     elif headline and headline["status"] == "suppressed":
-        sentence = "The estimate rests on too few persons to be shared."
+        sentence = too_few("the estimate")
     elif headline and headline["method"] == "crude" and is_usable(headline):
         sentence = (
             f"{percent(headline['median'])} of this population are on record. How many truly have"
@@ -124,10 +145,19 @@ def _no_estimate(shared: Shared, headline: Row | None) -> Answer:
     return Answer(sentence, figures + _truth(shared))
 
 
+def _crude(shared: Shared) -> float | None:
+    if crude := shared.row("prevalence", method="crude", area=None):
+        return float(crude["median"]) if is_usable(crude) else None
+    # A one-table command fits one method, but its counts give the share.
+    cells = [(row[shared.clue], row["n"]) for row in shared.rows("overlap") if row[shared.clue] is not None]
+    if any(n is None for _, n in cells) or not (persons := sum(n for _, n in cells)):
+        return None
+    return float(sum(n for present, n in cells if present) / persons)
+
+
 def _recorded(shared: Shared) -> list[tuple[str, str, str]]:
-    crude = shared.row("prevalence", method="crude", area=None)
-    if crude is not None and is_usable(crude):
-        return [("Recorded prevalence", percent(crude["median"]), f"have the {words(shared.clue)} clue")]
+    if (crude := _crude(shared)) is not None:
+        return [("Recorded prevalence", percent(crude), f"have the {words(shared.clue)} clue")]
     return [
         (
             "Recorded prevalence",
@@ -147,7 +177,10 @@ def _truth(shared: Shared) -> list[tuple[str, str, str]]:
 def _about_the_model(shared: Shared) -> Iterator[str]:
     headline = shared.headline
     if headline is None:
-        yield from shared.table("prevalence", area=None)["note"].drop_nulls()
+        notes = shared.table("prevalence", area=None)["note"].drop_nulls().to_list()
+        yield from (
+            ["No method could be fitted. “The methods side by side” says why."] if len(notes) > 1 else notes
+        )
         return
     if headline["median"] is not None and not is_usable(headline):
         yield (
@@ -156,8 +189,12 @@ def _about_the_model(shared: Shared) -> Iterator[str]:
         )
     if headline["note"]:
         yield headline["note"]
-    if is_usable(headline) and headline.get("range_lower") is not None:
-        reach = span({"lower": headline["range_lower"], "upper": headline["range_upper"]})
+    if (
+        is_usable(headline)
+        and headline.get("range_lower") is not None
+        and "%" not in (headline["note"] or "")
+    ):
+        reach = _range(headline)
         yield (
             "If the clues go together more than the model allows, prevalence could lie anywhere from"
             f" {reach}."

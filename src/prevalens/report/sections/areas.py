@@ -1,27 +1,24 @@
-"""Prevalence by area: maps, ranked intervals, and separate against pooled estimates."""
+"""Prevalence by area: maps and ranked intervals."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
 
-from prevalens.report.drawing import BLUE, HALF_WIDTH, ORANGE
-from prevalens.report.intervals import Line, caterpillar, flagged_key, forest
-from prevalens.report.page import Block, Caution, Figure, Spec, Table
+from prevalens.report.drawing import BLUE, ORANGE
+from prevalens.report.intervals import flagged_key, ranked
+from prevalens.report.page import Block, Caution, Figure, Table
 from prevalens.report.shared import UNKNOWN_AREA, Row, Shared, is_usable
 from prevalens.report.wording import (
-    Format,
     estimate,
     listed,
     method_name,
+    middle,
     percent,
     plural,
-    status_words,
     words,
 )
 
-MOST_LABELLED = 42
-"""As many lines as fit a printed page."""
 IS_PLACE = pl.col("area") != UNKNOWN_AREA
 
 
@@ -48,7 +45,7 @@ def by_area(shared: Shared) -> Iterator[Block]:
         return
     yield " ".join(_summary(shared, series))
     if not series.corrected:
-        reason = "No corrected estimate can be relied on, so these are shares on record, errors and all."
+        reason = "There is no corrected estimate to show by area. These are shares on record, errors and all."
         yield Caution("Recorded prevalence only", [reason])
     yield from _maps(shared, series)
     truth = shared.truth if series.corrected else {}
@@ -60,14 +57,6 @@ def by_area(shared: Shared) -> Iterator[Block]:
         ranked(series.rows, series.name, percent, series.region, truth),
     )
     yield _table(shared, series)
-
-
-def ranked(
-    rows: Sequence[Row], title: str, write: Format, region: float | None, truth: dict[str | None, float]
-) -> Spec:
-    drawn = sorted((row for row in rows if row["median"] is not None), key=lambda row: -row["median"])
-    lines = [Line(row["area"], row, truth=truth.get(row["area"])) for row in drawn]
-    return (forest if len(lines) <= MOST_LABELLED else caterpillar)(lines, title, write, reference=region)
 
 
 def _candidates(shared: Shared) -> Iterator[Series]:
@@ -100,14 +89,19 @@ def _against_region(row: Row, region: float) -> str:
     )
 
 
+def _place(row: Row) -> str:
+    area: str = row["area"]
+    return f"area {area}" if area[:1].isdigit() else area
+
+
 def _summary(shared: Shared, series: Series) -> Iterator[str]:
     usable = sorted(series.usable, key=lambda row: row["median"])
     lowest, highest = usable[0], usable[-1]
     if len(usable) > 1:
         yield (
             f"{'Estimated' if series.corrected else 'Recorded'} prevalence runs from"
-            f" {percent(lowest['median'])} in {lowest['area']} to {percent(highest['median'])} in"
-            f" {highest['area']}."
+            f" {middle(lowest)} in {_place(lowest)} to {middle(highest)} in"
+            f" {_place(highest)}."
         )
     if series.region is not None:
         sides = [_against_region(row, series.region) for row in usable]
@@ -124,8 +118,10 @@ def _summary(shared: Shared, series: Series) -> Iterator[str]:
     ]
     if left_out:
         yield f"Areas left out of these figures: {listed(left_out)}."
-    if any(row["disclosure"] == "rounded" for row in usable):
-        yield "Where an area has a small count its estimate is rounded, and its interval rounded outwards."
+    if hidden > len(series.rows) / 10:
+        yield "Areas with few cases are hidden most often, so those shown are not typical."
+    if series.corrected and any(row["disclosure"] == "rounded" for row in usable):
+        yield "Where an area has a hidden count its estimate is rounded, and its interval rounded outwards."
 
 
 def _maps(shared: Shared, series: Series) -> Iterator[Block]:
@@ -200,53 +196,3 @@ def _table(shared: Shared, series: Series) -> Table:
 
 def _texts(table: pl.DataFrame) -> dict[str | None, str]:
     return {row["area"]: estimate(row) for row in table.to_dicts()}
-
-
-def separate_and_pooled(shared: Shared) -> Iterator[Block]:
-    separate, pooled = (
-        shared.areas("prevalence", method=method).drop_nulls("median")
-        for method in ("latent_class", "hierarchical")
-    )
-    both = separate.join(pooled, on="area", suffix="_pooled")
-    if both.height < 2:
-        return
-    alone, together = (
-        (pl.col(f"upper{suffix}") - pl.col(f"lower{suffix}")).median() for suffix in ("", "_pooled")
-    )
-    widths = both.select(alone.alias("alone"), together.alias("together")).row(0)
-    yield (
-        "Fitted alone, an area must learn each clue's accuracy from its own few cases. Pooled, the areas"
-        f" learn it together. The typical 95% interval is {percent(widths[0])[:-1]} percentage points wide"
-        f" alone, and {percent(widths[1])[:-1]} pooled."
-    )
-    flags = [
-        f"{method_name(rows['method'][0])}: {status_words(status)} in {count:,} of"
-        f" {plural(rows.height, 'area')}."
-        for rows in (separate, pooled)
-        for status, count in rows["status"].value_counts().sort("status").rows()
-        if status != "ok"
-    ]
-    yield Caution("Narrower is not the same as right", flags)
-    size = pl.col("upper") - pl.col("lower")
-    order = both.sort(size, "area")["area"].to_list()
-    top = 1.5 * max(separate["median"].quantile(0.98) or 0, pooled["median"].quantile(0.98) or 0)
-    for name, title, rows in (
-        ("separate", "Each area alone", separate),
-        ("pooled", "Pooled (hierarchical)", pooled),
-    ):
-        by_name = {row["area"]: row for row in rows.to_dicts()}
-        lines = [Line(area, by_name[area], truth=shared.truth.get(area)) for area in order]
-        spec = caterpillar(
-            lines,
-            "Prevalence",
-            width=HALF_WIDTH,
-            extent=[0, min(top, 1)],
-            order="Areas, from the narrowest interval alone",
-        )
-        key = " Orange diamonds are the truth." if shared.truth else ""
-        caption = (
-            f"With 95% intervals, cut at the top of the scale.{flagged_key(rows.to_dicts())}"
-            if name == "separate"
-            else f"The same areas on the same scale.{key}{flagged_key(rows.to_dicts())}"
-        )
-        yield Figure(f"areas-{name}", caption, spec | {"title": title}, half=True)

@@ -1,13 +1,28 @@
 """Blocks that several sections make from their rows."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 from prevalens.report.page import Caution, Table
-from prevalens.report.shared import Row
+from prevalens.results.disclosure.notes import sentences
 
 
-def cautions(rows: Iterable[Row]) -> Caution:
-    return Caution("Before you quote this", list(dict.fromkeys(row["note"] for row in rows if row["note"])))
+def by_sentence(notes: Iterable[tuple[str, str | None]]) -> dict[str, str]:
+    """Rows share most of their sentences, so each is said once, under the names of the rows that have it."""
+    names_of: dict[str, dict[str, None]] = defaultdict(dict)
+    for name, note in notes:
+        for sentence in sentences(note):
+            names_of[sentence][name] = None
+    said: dict[str, list[str]] = defaultdict(list)
+    for sentence, names in names_of.items():
+        said["; ".join(names)].append(sentence)
+    return {names: " ".join(some) for names, some in said.items()}
+
+
+def cautions(notes: Iterable[tuple[str, str | None]]) -> Caution:
+    """Each note comes with the name of its row, which may be empty."""
+    reasons = [f"{names}: {said}" if names else said for names, said in by_sentence(notes).items()]
+    return Caution("Before you quote this", reasons)
 
 
 def grid(caption: str, corner: str, cells: Iterable[tuple[str, str, str]], *, folded: bool = False) -> Table:

@@ -29,12 +29,11 @@ def accuracy(shared: Shared) -> Iterator[Block]:
     drawn = (
         dict.fromkeys([*BEFOREHAND, "latent_class", quoted]) if table["method"].n_unique() > 3 else METHODS
     )
+    flat = "prior" not in table["method"] and "latent_class" in table["method"]
     yield (
         "What was believed of each clue beforehand, against what the models make of it once they have seen"
-        " the counts."
+        f" the counts.{' No prior was stated, so the latent class model began from flat ones.' * flat}"
     )
-    if "prior" not in table["method"] and "latent_class" in table["method"]:
-        yield "No prior on accuracy was stated, so the latent class model started from flat ones."
     for measure, meaning in MEASURES.items():
         lines, rows = [], table.filter(measure=measure)
         for (clue,), of_clue in rows.partition_by("clue", as_dict=True).items():
@@ -89,16 +88,6 @@ def overlap(shared: Shared) -> Iterator[Block]:
             for row in shared_records
         ],
         numeric=(1,),
-    )
-    yield Table(
-        "The codes and drugs that set each clue",
-        ["Clue", "Kind", "Code", "Persons, rounded"],
-        [
-            [words(row["clue"]), row["kind"], row["code"], counted(row, "persons")]
-            for row in shared.rows("trigger_codes")
-        ],
-        numeric=(3,),
-        folded=True,
     )
 
 

@@ -1,13 +1,11 @@
 """The algorithms and the stages side by side, and the checks that tell them apart."""
 
-import re
-from collections import defaultdict
 from collections.abc import Iterator
 
 from prevalens.report.drawing import BLUE, INK, SKY
 from prevalens.report.intervals import Line, flagged_key, forest
 from prevalens.report.page import Block, Figure, Table
-from prevalens.report.sections.blocks import grid
+from prevalens.report.sections.blocks import by_sentence, grid
 from prevalens.report.shared import Row, Shared
 from prevalens.report.wording import (
     METHODS,
@@ -67,7 +65,6 @@ def side_by_side(shared: Shared) -> Iterator[Block]:
             for row in algorithms
         ],
         numeric=(1, 2),
-        folded=bool(spec),
     )
     yield from _who_has_it(shared, quoted)
 
@@ -78,16 +75,8 @@ def _share(row: Row) -> Row:
 
 
 def _notes(region: dict[str, Row]) -> Table:
-    """Several methods share most of their sentences, so each is said once."""
-    methods_of: dict[str, list[str]] = defaultdict(list)
-    for method in filter(region.__contains__, METHODS):
-        for sentence in re.split(r"(?<=\.) (?=[A-Z])", region[method]["note"] or ""):
-            methods_of[sentence].append(method_name(method))
-    notes: dict[str, list[str]] = defaultdict(list)
-    for sentence in filter(None, methods_of):
-        notes["; ".join(methods_of[sentence])].append(sentence)
-    rows = [[methods, " ".join(sentences)] for methods, sentences in notes.items()]
-    return Table("What to know about each method", ["Method", "Note"], rows)
+    notes = by_sentence((method_name(name), region[name]["note"]) for name in METHODS if name in region)
+    return Table("What to know about each method", ["Method", "Note"], list(notes.items()))
 
 
 def _who_has_it(shared: Shared, method: str | None) -> Iterator[Block]:

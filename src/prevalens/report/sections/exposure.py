@@ -5,20 +5,21 @@ from collections.abc import Iterator
 import polars as pl
 
 from prevalens.report.drawing import BLUE, INK
-from prevalens.report.intervals import Line, flagged_key, forest
+from prevalens.report.intervals import Line, flagged_key, forest, ranked
 from prevalens.report.page import Block, Figure, Table
-from prevalens.report.sections.areas import ranked
 from prevalens.report.sections.blocks import cautions, grid
 from prevalens.report.shared import Row, Shared, is_usable
 from prevalens.report.wording import (
     about,
     counted,
     estimate,
+    middle,
     p_value,
     percent,
     ratio,
     sentence_case,
     span,
+    too_few,
     whole_percent,
     words,
 )
@@ -47,7 +48,7 @@ def odds_ratios(shared: Shared) -> Iterator[Block]:
     if not rows:
         return
     yield " ".join(_summary(shared, rows))
-    yield cautions(rows)
+    yield cautions((_scenario(row), row["note"]) for row in rows)
     lines = [Line(_scenario(row), row, INK if row["scenario"] == "classical" else BLUE) for row in rows]
     caption = (
         "The odds ratio under each scenario of how many cases the record finds, with 95%"
@@ -79,14 +80,17 @@ def _summary(shared: Shared, rows: list[Row]) -> Iterator[str]:
                 f"Taking the record as true, persons with {shared.condition} have {ratio(row['median'])}"
                 f" times the odds of {outcome} (95% interval {span(row, ratio)})."
             )
-    if corrected := sorted(row["median"] for row in usable if row["scenario"] != "classical"):
-        ends = " to ".join(dict.fromkeys([ratio(corrected[0]), ratio(corrected[-1])]))
-        yield (
-            "Allowing for cases that the record misses, the odds ratio is"
-            f" {ends}{', depending on the scenario' if ' ' in ends else ''}."
-        )
+    corrected = sorted(
+        (row for row in usable if row["scenario"] != "classical"), key=lambda row: row["median"]
+    )
+    if corrected:
+        lowest, highest = corrected[0], corrected[-1]
+        found = f"{middle(lowest, ratio)} to {middle(highest, ratio)}, depending on the scenario"
+        if lowest is highest:
+            found = estimate(lowest, ratio)
+        yield f"Allowing for cases that the record misses, the odds ratio is {found}."
     if any(row["status"] == "suppressed" for row in rows):
-        yield "The odds ratios rest on too few persons to be shared."
+        yield too_few("the odds ratio")
     elif not usable:
         yield "These data give no reliable odds ratio."
 
@@ -111,7 +115,7 @@ def _by_area(shared: Shared) -> Iterator[Block]:
 
 def _cohort(shared: Shared) -> Table:
     def name(row: Row) -> str:
-        return sentence_case(row["characteristic"]) + (f": {row['level']}" if row["level"] else "")
+        return sentence_case(row["characteristic"]) + (f": {words(row['level'])}" if row["level"] else "")
 
     def value(row: Row) -> str:
         if row["mean"] is not None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from prevalens.report.page import Block, Heading, References, Table
 from prevalens.report.shared import Shared, is_usable
-from prevalens.report.wording import METHODS, disclosure_rule, listed, sentence_case, words
+from prevalens.report.wording import METHODS, disclosure_rule, listed, plural, sentence_case, words
 
 CITATIONS = {
     "prevalence": (
@@ -35,8 +35,7 @@ MODELS = {
         "a hierarchical latent class model, with a random effect of area on the log odds of being a case"
     ),
     "calibrated": (
-        "a hierarchical model that learns the share of true cases in each pattern of clues from reviewed"
-        " charts"
+        "a hierarchical model that learns the share of true cases in each pattern of clues from {charts}"
     ),
 }
 DEPENDENCE = {
@@ -82,13 +81,22 @@ def _population(shared: Shared) -> Iterator[str]:
     if clues := shared.definitions.get("clues"):
         yield f"The clues to {shared.condition} were defined as follows."
         yield from (f"{sentence_case(clue)}: {text[:1].lower()}{text[1:]}" for clue, text in clues.items())
+    if counted := shared.table("algorithms", area=None, status="ok")["algorithm"].to_list():
+        yield (
+            f"Recorded cases were counted by {plural(len(counted), 'definition')}:"
+            f" {', '.join(map(words, counted))}."
+        )
 
 
 def _prevalence(shared: Shared) -> Iterator[str]:
     fitted = set(shared.table("prevalence", area=None).drop_nulls("median")["method"])
     if not fitted:
         return
-    models = {name: MODELS[name].format(clue=words(shared.clue)) for name in METHODS if name in fitted}
+    models = {
+        name: MODELS[name].format(clue=words(shared.clue), charts=shared.charts)
+        for name in METHODS
+        if name in fitted
+    }
     headline, study = shared.headline, shared.manifest.get("study", {})
     if headline and is_usable(headline):
         yield (

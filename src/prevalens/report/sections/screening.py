@@ -8,7 +8,7 @@ from prevalens.report.intervals import flagged_key
 from prevalens.report.page import Block, Figure, Spec, Table
 from prevalens.report.sections.blocks import cautions, grid
 from prevalens.report.shared import Row, Shared, is_usable
-from prevalens.report.wording import estimate, method_name, percent, ratio, status_words, words
+from prevalens.report.wording import estimate, method_name, percent, ratio, status_words, too_few, words
 
 MOST_PANELS = 12
 
@@ -20,7 +20,7 @@ def selection(shared: Shared) -> Iterator[Block]:
         return
     along = sorted((row for row in prevalence if row["lambda"] is not None), key=lambda row: row["lambda"])
     yield " ".join(_summary(shared, along))
-    yield cautions(prevalence)
+    yield cautions((method_name(row["method"]), row["note"]) for row in prevalence)
     caption = (
         "Prevalence against λ, with its 95% band, beside the simpler ways to treat the"
         f" untested.{flagged_key(along)}"
@@ -62,11 +62,7 @@ def _summary(shared: Shared, along: list[Row]) -> Iterator[str]:
     usable = [row for row in along if is_usable(row)]
     if not usable:
         hidden = any(row["status"] == "suppressed" for row in along)
-        yield (
-            "The estimates rest on too few persons to be shared."
-            if hidden
-            else "These data give no reliable estimate."
-        )
+        yield (too_few("the estimate") if hidden else "These data give no reliable estimate.")
         return
     yield (
         "Prevalence depends on λ, the log odds ratio of being tested for cases against others, which the data"

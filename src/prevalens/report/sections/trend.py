@@ -10,7 +10,7 @@ from prevalens.report.intervals import flagged_key
 from prevalens.report.page import Block, Figure, Heading, Spec, Table
 from prevalens.report.sections.blocks import cautions
 from prevalens.report.shared import Row, Shared
-from prevalens.report.wording import estimate, listed, percent, points, sentence_case, span
+from prevalens.report.wording import estimate, listed, percent, points, sentence_case, span, too_few
 
 CASES = {
     "I": "the share missed is constant",
@@ -24,7 +24,7 @@ CASES = {
 def trend(shared: Shared) -> Iterator[Block]:
     levels = shared.rows("trend_prevalence", area=None)
     if any(row["status"] == "suppressed" for row in levels):
-        yield "The bounds on the trend rest on too few persons to be shared."
+        yield too_few("the trend")
     elif levels:
         yield from _bounds(shared, levels)
     figures = [
@@ -42,7 +42,7 @@ def _bounds(shared: Shared, levels: list[Row]) -> Iterator[Block]:
     )
     if overall:
         yield " ".join(_summary(levels, overall))
-    yield cautions([*levels, *overall])
+    yield cautions(("", row["note"]) for row in [*levels, *overall])
     caption = (
         "True prevalence under each assumption. Dashed: the bounds that it allows. "
         f"Blue: the posterior median and 95% interval. Black: the recorded share.{flagged_key(levels)}"
@@ -100,7 +100,8 @@ def _summary(levels: list[Row], overall: list[Row]) -> Iterator[str]:
             "it rose" if rose else "it fell" if fell else "the data cannot tell which way it moved", []
         ).append(row["case"])
     for verdict, cases in verdicts.items():
-        yield f"Under assumption{'s' if len(cases) > 1 else ''} {listed(cases)}, {verdict}."
+        which = f"assumption {cases[0]}" if len(cases) == 1 else f"assumptions {listed(cases)}"
+        yield f"Under {'every assumption' if len(cases) == len(CASES) else which}, {verdict}."
 
 
 def _levels(rows: list[Row], names: list[str]) -> Spec:

@@ -34,7 +34,7 @@ def attrition(shared: Shared) -> Iterator[Block]:
     for (cohort,), steps in shared.table("cohort_attrition").partition_by("cohort", as_dict=True).items():
         yield _steps(f"The {cohort} cohort", steps)
     rows = shared.rows("left_out")
-    if not shared.table("cohort_attrition").height or any(row["reason"] != "used" for row in rows):
+    if any(row["reason"] != "used" for row in rows):
         yield Table(
             "Persons used, and left out for a missing value",
             ["Analysis", "", "Persons"],
@@ -89,6 +89,16 @@ def quality(shared: Shared) -> Iterator[Block]:
             if row["n"] != 0
         ],
         numeric=(3,),
+    )
+    yield Table(
+        "The codes and drugs that set each clue",
+        ["Clue", "Kind", "Code", "Persons, rounded"],
+        [
+            [words(row["clue"]), row["kind"], row["code"], counted(row, "persons")]
+            for row in shared.rows("trigger_codes")
+        ],
+        numeric=(3,),
+        folded=True,
     )
 
 
@@ -165,25 +175,39 @@ def changes(shared: Shared) -> Iterator[Block]:
     if not numbers.height:
         yield "No count or estimate moved."
     yield _moves(
+        shared,
         "The whole region, rounded so that no small difference shows",
         numbers.filter(pl.col("area").is_null()),
         folded=False,
     )
     yield _moves(
-        "Jumps in single areas", numbers.drop_nulls("area").filter("jump").head(MOST_CHANGES), folded=True
+        shared,
+        "Jumps in single areas",
+        numbers.drop_nulls("area").filter("jump").head(MOST_CHANGES),
+        folded=True,
     )
     yield Table(
         "The files, settings and versions that changed",
         ["Kind", "Name", "Change"],
         [
-            [nouns[row["kind"]], row["name"], row["change"] + (", jumped in size" if row["jump"] else "")]
+            [
+                nouns[row["kind"]],
+                row["name"],
+                row["change"]
+                + (", with a jump in size" if row["jump"] and row["change"] == "changed" else ""),
+            ]
             for row in table.filter(pl.col("kind").is_in(list(nouns))).to_dicts()
         ],
         folded=True,
     )
 
 
-def _moves(caption: str, table: pl.DataFrame, *, folded: bool) -> Table:
+def _moves(shared: Shared, caption: str, table: pl.DataFrame, *, folded: bool) -> Table:
+    flagged = (
+        shared.table("prevalence").filter(pl.col("status") != "ok").select("area", "status", name="method")
+    )
+    table = table.join(flagged, on=["area", "name"], how="left", nulls_equal=True, maintain_order="left")
+
     def value(row: Row, side: str) -> str:
         return (
             percent(row[side]) if row["kind"] == "estimate" and row[side] is not None else counted(row, side)
@@ -199,7 +223,7 @@ def _moves(caption: str, table: pl.DataFrame, *, folded: bool) -> Table:
             row["area"] or "region",
             value(row, "before"),
             value(row, "after"),
-            "JUMP" if row["jump"] else "",
+            ", ".join(filter(None, [row["jump"] and "JUMP", status_words(row["status"] or "")])),
         ]
         for row in table.to_dicts()
     ]

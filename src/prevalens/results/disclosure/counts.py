@@ -10,7 +10,7 @@ from prevalens.results.disclosure.standing import Standing, join
 
 def as_assessed(name: str, table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     shown = standing.shown[name]
-    counts = [column.removeprefix("shown_") for column in shown.columns if column.startswith("shown_")]
+    counts = [column for column in table.columns if f"shown_{column}" in shown.columns]
     table = join(table, shown, [column for column in shown.columns if column in table.columns])
     for column in counts:
         table = hide(table, [column], ~pl.col(f"shown_{column}"))

@@ -10,6 +10,7 @@ from prevalens.results.disclosure.rounding import (
     hide,
     hide_estimates,
     keep_digits,
+    round_or_hide,
     round_to_step,
     step_worth,
 )
@@ -53,7 +54,7 @@ def _prevalence(
     blurs = ~exact & _can_blur(standing) & (pl.min_horizontal(cases, PERSONS - cases) > standing.limit)
     table = hide_estimates(table, ~(counts_shown | blurs))
     step = step_worth(_persons_in_step(standing, counts_shown), PERSONS)
-    return round_to_step(keep_digits(table, PREVALENCES, 5), PREVALENCES, step)
+    return round_or_hide(keep_digits(table, PREVALENCES, 5), "median", PREVALENCES, step)
 
 
 def prevalence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
@@ -90,7 +91,7 @@ def stratum_prevalence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     if standing.limit == 0:
         return table
     table = hide_estimates(table, pl.col("median") * PERSONS <= standing.limit)
-    return round_to_step(table, ESTIMATE, step_worth(standing.coarse_multiple, PERSONS))
+    return round_or_hide(table, "median", ESTIMATE, step_worth(standing.coarse_multiple, PERSONS))
 
 
 def ranks(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
@@ -109,17 +110,17 @@ def accuracy(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     of_population = ~METHOD.is_in(["prior", "validation"]) | PREDICTIVE
     among_cases = pl.col("measure").is_in(["sensitivity", "ppv"])
     denominator = pl.when(among_cases).then(PERSONS * pl.col("prevalence").fill_null(0)).otherwise(PERSONS)
-    # A median and two ends round at different places, so together they are three times as sharp as one.
+    # An interval's ends round at different places, so together they are twice as sharp as one.
     persons = (
         pl.when(counts_shown)
         .then(_persons_in_step(standing, counts_shown))
-        .otherwise(3 * (standing.limit + 1))
+        .otherwise(2 * (standing.limit + 1))
     )
     step = pl.when(of_population).then(step_worth(persons, denominator))
     blurs = IN_REGION & ~METHOD.is_in([*ONE_CLUE, "latent_class_ml"]) & _can_blur(standing) & ~PREDICTIVE
     table = hide_estimates(table, of_population & ~(counts_shown | (blurs & (step < 0.5))))
     table = round_to_step(keep_digits(table, ESTIMATE, 4), ESTIMATE, step)
-    table = table.with_columns(mean=pl.when(counts_shown | ~of_population).then("mean"))
+    table = hide(table, ["mean", "median"], of_population & ~counts_shown)
     return _without_few_charts(table, standing) if standing.limit else table
 
 
@@ -163,4 +164,4 @@ def dependence(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
 
 def model_summary(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     """Rests on every area at once, so it says next to nothing of any one count."""
-    return keep_digits(keep_digits(table, [*ESTIMATE, "statistic"], 3), ["p_value"], 2)
+    return keep_digits(keep_digits(table, [*ESTIMATE, "statistic", "a", "b"], 3), ["p_value"], 2)

@@ -33,7 +33,8 @@ def pooled_odds_ratios(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
 
 def missed_cases(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     table = standing.beside(table, "exposure_counts")
-    return keep_digits(hide_estimates(table, ~pl.col("margin_shown")), INTERVAL, 3)
+    few = (pl.col("measure") == "missed") & standing.is_small(pl.col("median").round())
+    return keep_digits(hide_estimates(table, ~pl.col("margin_shown") | few), INTERVAL, 3)
 
 
 def screening(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:

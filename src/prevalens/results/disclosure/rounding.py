@@ -63,6 +63,12 @@ def round_to_step(table: pl.DataFrame, columns: Iterable[str], step: pl.Expr) ->
     return table.with_columns(*map(rounded, columns), _marked_rounded(touched))
 
 
+def round_or_hide(table: pl.DataFrame, estimate: str, columns: Iterable[str], step: pl.Expr) -> pl.DataFrame:
+    """Hides an estimate of under two steps, which rounding would turn into a wrong number."""
+    too_rough = pl.col(estimate).is_between(0, 2 * step, closed="none").fill_null(False)
+    return round_to_step(hide_estimates(table, too_rough), columns, step)
+
+
 def keep_digits(table: pl.DataFrame, columns: Iterable[str], digits: int) -> pl.DataFrame:
     """Significant digits, counted from 1 for a proportion close to it, such as a specificity."""
 
@@ -70,7 +76,9 @@ def keep_digits(table: pl.DataFrame, columns: Iterable[str], digits: int) -> pl.
         from_one = (1 - (1 - value).round_sig_figs(digits)).round(12)
         return pl.when(value.is_between(0.99, 1)).then(from_one).otherwise(value.round_sig_figs(digits))
 
-    return table.with_columns(trimmed(pl.col(name)).alias(name) for name in columns if name in table.columns)
+    return table.with_columns(
+        trimmed(pl.col(name)).alias(name) for name in columns if table.schema.get(name) == pl.Float64
+    )
 
 
 def nearest(count: pl.Expr, multiple: int) -> pl.Expr:

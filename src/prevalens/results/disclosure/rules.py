@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from prevalens.errors import InputError
 from prevalens.results.disclosure import counts, estimates, missed, tallies
 from prevalens.results.disclosure.notes import scrub_notes
 from prevalens.results.disclosure.rounding import keep_digits
@@ -35,11 +36,6 @@ def _exact(name: str, columns: str) -> Rule:
 
 def _rounded(counted: str, words: str = "") -> Rule:
     return Rule(partial(tallies.rounded, counted.split()), f"{counted} {words}")
-
-
-def _stated(columns: str) -> Rule:
-    """For what the user stated, which no person's record affects."""
-    return Rule(lambda table, standing: table, columns)
 
 
 ALWAYS = ("status", "note", "rhat", "ess")
@@ -73,7 +69,7 @@ RULES = {
     "case_quality": _rounded("n", "treatment"),
     "quality": _rounded("rows", "bad"),
     "volume": _rounded("records", "collapsed"),
-    "cohort_definitions": _stated("definition"),
+    "cohort_definitions": Rule(lambda table, standing: table, "definition"),
     "cohort_attrition": Rule(counts.cohort_attrition, "criterion removed remaining"),
     "cohort_characteristics": Rule(
         tallies.cohort_characteristics, "persons n share mean sd median lower_quartile upper_quartile"
@@ -86,7 +82,7 @@ RULES = {
     "pooled_associations": Rule(missed.pooled_odds_ratios, INTERVAL, "exposure_counts"),
     "exposure_predictors": Rule(missed.odds_ratios, INTERVAL, "exposure_counts"),
     "missed_cases": Rule(missed.missed_cases, INTERVAL, "exposure_counts"),
-    "scenarios": _stated("a b"),
+    "scenarios": Rule(estimates.model_summary, "a b"),
     "screening_counts": _exact("screening_counts", "n tested positives"),
     "screening": Rule(missed.screening, INTERVAL, "screening_counts"),
     "testing_predictors": Rule(missed.screening, INTERVAL, "screening_counts"),
@@ -133,6 +129,8 @@ def control(results: Results, disclosure: Disclosure) -> Results:
 def _release(name: str, table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     schema, rule = SCHEMAS[name], RULES[name]
     clues = clue_names(table) if schema.clue_columns else []
+    if "disclosure" in clues:
+        raise InputError('A clue cannot be named "disclosure", which is a column of the results. Rename it.')
     reviewed = {*schema.key, *clues, *ALWAYS, *rule.columns.split()}
     kept = [column for column in table.columns if column in reviewed]
     released = rule.apply(table.select(*kept, disclosure=pl.lit(None, pl.String)), standing)

@@ -15,7 +15,7 @@ from prevalens.results.disclosure.rounding import (
     keep_digits,
     nearest,
     round_counts,
-    round_to_step,
+    round_or_hide,
     step_worth,
 )
 from prevalens.results.disclosure.standing import Standing, join
@@ -91,7 +91,7 @@ def standardised_rates(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     table = hide_estimates(table, ~pl.col("shown_population") | _too_few(cases, standing))
     step = step_worth(standing.coarse_multiple, cases / pl.col("rate"))
     if standing.coarse_multiple > 1:
-        table = round_to_step(table, ["rate", "lower", "upper"], step)
+        table = round_or_hide(table, "rate", ["rate", "lower", "upper"], step)
     table = hide(table, ["cases"], ~pl.col("shown_cases") | _too_few(cases, standing))
     return round_counts(table, ["cases"], standing.coarse_multiple)
 
@@ -145,4 +145,4 @@ def _changed_estimates(table: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     table = hide(table, ["before", "after", "jump"], ~pl.col("shown") | few)
     if standing.coarse_multiple == 1:
         return table
-    return round_to_step(table, ["before", "after"], step_worth(standing.coarse_multiple, persons))
+    return round_or_hide(table, "after", ["before", "after"], step_worth(standing.coarse_multiple, persons))
