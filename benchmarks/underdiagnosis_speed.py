@@ -21,7 +21,7 @@ from scipy.special import expit
 from benchmarks.docs import replace_table
 from benchmarks.underdiagnosis_screening import simulate
 
-KEPT_DRAWS = 2000
+KEPT_DRAWS = 2400
 COVARIATES = [f"x{k}" for k in range(10)]
 # As in the papers, every person's true status is a parameter.
 EXPOSURE_IN_JAGS = """model {

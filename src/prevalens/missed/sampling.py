@@ -1,5 +1,6 @@
 """How these analyses call the batched sampler. A problem is a named tuple whose `n` counts each pattern."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,11 +10,16 @@ import numpy as np
 from prevalens.inference import batched
 from prevalens.inference.arrays import Floats
 from prevalens.inference.kernel import LogDensity
+from prevalens.missed import subsample
 from prevalens.missed.rows import Row, Verdict, convergence
 
 AREAS_AT_ONCE = 256
 """Keeps the draws in memory to a few tens of megabytes."""
-FEW_PATTERNS = 256
+FEW_PATTERNS, MANY_PATTERNS = 256, 4000
+LEAST_WORTH = 0.7
+"""Importance weights more uneven than this are not trusted."""
+
+log = logging.getLogger(__name__)
 
 
 def sample(
@@ -27,13 +33,46 @@ def sample(
     areas: bool = False,
 ) -> batched.Posterior:
     """Areas are many small problems. The region's are few, and get more draws where those cost little."""
+    if areas or len(patterns.x) <= MANY_PATTERNS:
+        return _sample_whole(log_density, problems, patterns, starts, seeds, threads, areas)
+    posterior, worth = subsample.sample(
+        log_density, stack(problems), patterns, np.array(starts), list(seeds), threads
+    )
+    if poor := [
+        k for k in range(len(problems)) if worth[k] < LEAST_WORTH or not convergence_of(posterior, k)[1].ok
+    ]:
+        log.info(
+            "A subsample was too rough for %d of %d fits; they now use every row", len(poor), len(problems)
+        )
+        problems, starts, seeds = (
+            [problems[k] for k in poor],
+            [starts[k] for k in poor],
+            [seeds[k] for k in poor],
+        )
+        again = _sample_whole(log_density, problems, patterns, starts, seeds, threads, areas)
+        for kept, better in zip(posterior, again, strict=True):
+            kept[poor] = better
+    return posterior
+
+
+def _sample_whole(
+    log_density: LogDensity,
+    problems: Sequence[Any],
+    patterns: Any,
+    starts: Sequence[Floats],
+    seeds: Sequence[int],
+    threads: int,
+    areas: bool,
+) -> batched.Posterior:
     rows = len(patterns.x)
     spare = _rounded_up(rows) - rows
     patterns = jax.tree.map(
         lambda column: np.concatenate([column, column[:1].repeat(spare, axis=0)]), patterns
     )
     data = stack([problem._replace(n=np.pad(problem.n, (0, spare))) for problem in problems])
-    effort: dict[str, Any] = {} if areas else {"width": 1, "draws": 2000 if rows <= FEW_PATTERNS else 500}
+    effort: dict[str, Any] = (
+        {} if areas else {"width": 1, "draws": 2000 if rows <= FEW_PATTERNS else subsample.DRAWS}
+    )
     return batched.sample(
         log_density, data, np.array(starts), seeds, shared=patterns, threads=threads, **effort
     )
