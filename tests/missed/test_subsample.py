@@ -40,7 +40,8 @@ def spoil(monkeypatch, slope):
     correction = subsample.Correction
 
     def tilted(mode, gradient, curvature):
-        return correction(mode, gradient + slope * np.eye(6)[1], curvature)
+        # The blank correction measures the subsample, and must stay blank or the tilt would cancel.
+        return correction(mode, gradient + curvature.any() * slope * np.eye(6)[1], curvature)
 
     monkeypatch.setattr(subsample, "Correction", tilted)
 
