@@ -14,7 +14,9 @@ install: .venv/installed
 demo: install
 	$(BIN)/prevalens demo demo
 
+# The tests start hundreds of processes, and each would otherwise compile the source again.
 test: lint
+	$(BIN)/python -m compileall -q src
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: install

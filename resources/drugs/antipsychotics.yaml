@@ -5,6 +5,7 @@
 # equivalent_mg  The dose equivalent to 600 mg of chlorpromazine a day: Gardner et al. (2010), Am J Psychiatry
 #                167(6):686–93, as tabulated in the R package chlorpromazineR 0.2.0. A third of it is the minimum.
 # names          The FDA's NDC Directory and Health Canada's Drug Product Database.
+#                Thorazine, Prolixin and Peridol are older brands, added by us.
 #
 # Left out on purpose: lithium (a mood stabiliser that ATC files under N05A), prochlorperazine (given for
 # nausea), promazine (for agitation) and pimavanserin (for the psychosis of Parkinson's disease).

@@ -1,5 +1,6 @@
 """What one job may use."""
 
+import gc
 import os
 import tempfile
 from dataclasses import dataclass, field
@@ -16,6 +17,11 @@ class Limits:
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def collect_garbage_rarely() -> None:
+    """Importing and tracing make millions of objects that live on; the default would keep scanning them."""
+    gc.set_threshold(100_000, 50, 100)
 
 
 def keep_libraries_to(threads: int) -> None:

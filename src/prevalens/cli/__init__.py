@@ -6,10 +6,12 @@ from collections.abc import Sequence
 
 from prevalens.cli import fit, missed, prepare, review, run
 from prevalens.errors import InputError, RunError
+from prevalens.limits import collect_garbage_rarely
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+    collect_garbage_rarely()
     try:
         arguments.handler(arguments)
     except (InputError, RunError, OSError) as error:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import polars as pl
 
 FORMAT_VERSION = 1
+UNKNOWN_AREA = "(unknown)"
+"""The label of persons with no area."""
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from prevalens.errors import InputError
+from prevalens.results.disclosure.schemas import SHARED_SCHEMAS
 from prevalens.results.schema import FORMAT_VERSION, Schema
 from prevalens.results.schemas import SCHEMAS
 
@@ -68,7 +69,7 @@ def write_results(results: Results, folder: Path) -> None:
 
 
 def read_tables(folder: Path) -> dict[str, pl.DataFrame]:
-    files = (folder / f"{name}.parquet" for name in SCHEMAS)
+    files = (folder / f"{name}.parquet" for name in SCHEMAS | SHARED_SCHEMAS)
     return {file.stem: pl.read_parquet(file, glob=False) for file in files if file.exists()}
 
 

@@ -17,7 +17,7 @@ import traceback
 from pathlib import Path
 
 from prevalens.errors import InputError, RunError
-from prevalens.limits import Limits, keep_libraries_to
+from prevalens.limits import Limits, collect_garbage_rarely, keep_libraries_to
 from prevalens.running.atomic import move_into_place, unfinished, write_json
 from prevalens.running.events import JobState, job_states, tell
 from prevalens.running.failures import explain, private_note
@@ -30,6 +30,7 @@ log = logging.getLogger("prevalens")
 
 def main(plan_variable: str, step: str, part: str, threads: str, memory_mb: str) -> int:
     keep_libraries_to(int(threads))
+    collect_garbage_rarely()
     logging.basicConfig(format="%(asctime)s %(message)s")
     log.setLevel(logging.INFO)
     plan = load_plan(Path(os.environ[plan_variable]))

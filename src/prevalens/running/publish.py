@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 from prevalens.errors import RunError
+from prevalens.extract.layout import load_layout
 from prevalens.paths import RESOURCES
 from prevalens.report.release import release
 from prevalens.results.store import Results, combine, open_tables, write_results
@@ -56,7 +57,8 @@ def _gather(job: Job) -> Results:
         "seed": job.study.seed,
         "period": period,
         "study": {name: value for name, value in settings.items() if value is not None} | {"period": period},
-        "definitions": read_json(job.folder("tabulate") / "notes.json"),
+        "definitions": read_json(job.folder("tabulate") / "notes.json")
+        | {"caution": load_layout(job.study.extract.layout).caution},
     }
     return results
 

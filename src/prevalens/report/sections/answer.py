@@ -210,6 +210,8 @@ def _about_the_model(shared: Shared) -> Iterator[str]:
 
 
 def _about_the_data(shared: Shared) -> Iterator[str]:
+    if caution := shared.definitions.get("caution"):
+        yield caution
     absent = [
         words(clue)
         for clue, text in shared.definitions.get("clues", {}).items()

@@ -1,0 +1,68 @@
+"""How long the everyday commands take, beside the start-up of what they are built on."""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.docs import replace_table
+
+PREVALENS = [sys.executable, "-m", "prevalens"]
+COUNTS = """diagnosis,medication,hospital,n
+0,0,0,16500
+0,0,1,160
+0,1,0,130
+0,1,1,18
+1,0,0,70
+1,0,1,22
+1,1,0,48
+1,1,1,52
+"""
+
+
+def seconds(command: list[str], folder: Path, repeats: int = 1) -> float:
+    environment = os.environ | {"XDG_CACHE_HOME": str(folder / "cache")}
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+        times.append(time.perf_counter() - started)
+    return statistics.median(times)
+
+
+def measure(folder: Path) -> str:
+    (folder / "counts.csv").write_text(COUNTS)
+    fit = [*PREVALENS, "fit", "counts.csv", "--method", "latent_class", "--out", "fit"]
+    python = "`python -c pass`", seconds([sys.executable, "-c", "pass"], folder, 5)
+    numpyro = "`import numpyro`", seconds([sys.executable, "-c", "import numpyro"], folder, 5)
+    snakemake = "`snakemake --version`", seconds([sys.executable, "-m", "snakemake", "--version"], folder, 5)
+    demo = seconds([*PREVALENS, "demo", "demo"], folder)
+    seconds(fit, folder)
+    rows = [
+        ("`prevalens --help`", seconds([*PREVALENS, "--help"], folder, 5), 0.3, python),
+        ("`prevalens fit`, three clues, warm cache", seconds(fit, folder, 3), 5, numpyro),
+        ("`prevalens demo`, cold cache", demo, 90, numpyro),
+        (
+            "`prevalens run` with nothing new",
+            seconds([*PREVALENS, "run", "demo/study.yaml"], folder, 3),
+            10,
+            snakemake,
+        ),
+    ]
+    lines = [
+        f"| {name} | {took:.2f} | {aim:g} | {peer} | {took / peer_took:.1f} |"
+        for name, took, aim, (peer, peer_took) in rows
+    ]
+    return "\n".join(["| Command | Seconds | Aim | Peer | Ratio to peer |", "|---|--:|--:|---|--:|", *lines])
+
+
+if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        table = measure(Path(scratch))
+    print(table)
+    replace_table("performance.md", "feel", table)

@@ -1,0 +1,184 @@
+"""After each fault, results/latest is still one whole run, and the same command finishes the job."""
+
+import contextlib
+import gzip
+import json
+import os
+import shutil
+import signal
+import subprocess
+import threading
+
+import polars as pl
+import psutil
+import pytest
+
+from prevalens.results.store import open_tables
+from prevalens.running.failures import explain
+from prevalens.running.plan import load_plan
+from tests.running.studies import (
+    claims,
+    diagnosed,
+    jobs_of_latest_run,
+    latest,
+    prevalens,
+    start,
+    village,
+    wait_for,
+)
+
+
+@pytest.fixture(scope="module")
+def published(tmp_path_factory):
+    study = village(tmp_path_factory.mktemp("village"))
+    prevalens("run", study)
+    return study.parent
+
+
+@pytest.fixture
+def study(published, tmp_path):
+    """A published study, with a reader polling its results for as long as the test lasts."""
+    study = shutil.copytree(published, tmp_path / "study", symlinks=True) / "study.yaml"
+    tables = open_tables(latest(study)).tables.keys()
+    reads, stop = [], threading.Event()
+
+    def poll():
+        while not stop.wait(0.2):
+            try:
+                reads.append(is_one_whole_run(latest(study), tables))
+            except Exception as error:
+                reads.append(error)
+
+    reader = threading.Thread(target=poll)
+    reader.start()
+    yield study
+    stop.set()
+    reader.join()
+    assert set(reads) == {True}
+
+
+def is_one_whole_run(folder, tables):
+    results = open_tables(folder)
+    clues = results["clues"]
+    crude = results["prevalence"].filter(pl.col("area").is_null(), method="crude")["median"].item()
+    agree = crude == pytest.approx(clues.filter("diagnosis")["n"].sum() / clues["n"].sum())
+    return agree and tables <= results.tables.keys() and (folder / "report.html").exists()
+
+
+def building(study, step):
+    return lambda: any(study.parent.glob(f"work/steps/{step}/.unfinished-*"))
+
+
+def receipts(study):
+    return {path: path.read_text() for path in study.parent.glob("work/steps/*/[!.]*/job.json")}
+
+
+def test_kill_9_at_each_stage(study):
+    (study.parent / "extract" / "claims_b.csv").write_text(claims(range(100, 160)))
+    moments = [building(study, step) for step in ("ingest", "find_cases", "conclude")]
+    moments.append(lambda: any(study.parent.glob("results/runs/.unfinished-*/*.parquet")))
+    for number, moment in enumerate(moments):
+        finished = receipts(study)
+        run = start(study)
+        wait_for(moment, run)
+        # Every other time the job is left running, as when only the controller is killed.
+        (os.killpg if number % 2 else os.kill)(run.pid, signal.SIGKILL)
+        run.wait()
+        assert finished.items() <= receipts(study).items()
+        assert diagnosed(study) == 40
+    assert "killed" in prevalens("status", study).stdout
+    prevalens("run", study)
+    assert diagnosed(study) == 100
+    assert jobs_of_latest_run(study) == ["publish"]
+    assert not list(study.parent.rglob(".unfinished-*"))
+
+
+def job_process(run):
+    children = psutil.Process(run.pid).children(recursive=True)
+    return next(child for child in children if "prevalens.running.job" in child.cmdline())
+
+
+def test_a_killed_job_is_reported_in_words(study):
+    (study.parent / "extract" / "claims_b.csv").write_text(claims([100]))
+    run = start(study)
+    wait_for(building(study, "ingest"), run)
+    job_process(run).kill()
+    shown = run.communicate()[1].decode()
+    assert run.returncode == 1
+    assert "The step ingest was killed, most often for want of memory" in shown
+
+
+def test_a_file_that_changes_while_it_is_read(study):
+    arriving = study.parent / "extract" / "claims_b.csv"
+    arriving.write_text(claims(range(100, 130)))
+    run = start(study)
+    wait_for(building(study, "ingest"), run)
+    arriving.write_text(claims(range(100, 160)))
+    shown = run.communicate()[1].decode()
+    assert run.returncode == 2
+    assert "claims_b.csv changed while it was being read" in shown
+    assert diagnosed(study) == 40
+    prevalens("run", study)
+    assert diagnosed(study) == 100
+
+
+def test_a_truncated_gzip_fails_in_the_jobs_own_words(study):
+    arriving = study.parent / "extract" / "claims_b.csv.gz"
+    days = [f"2005-{month:02}-{day:02}" for month in range(1, 13) for day in range(1, 29)]
+    rows = "".join(claims(range(100, 400), day).partition("\n")[2] for day in days)
+    whole = gzip.compress((claims([]) + rows).encode())
+    arriving.write_bytes(whole[:-2000])
+    shown = prevalens("run", study, status=2).stderr.splitlines()
+    assert shown[-1].startswith("error: claims_b.csv.gz")
+    assert not any("Snakemake" in line or "rule" in line for line in shown)
+    assert diagnosed(study) == 40
+    arriving.write_bytes(whole)
+    prevalens("run", study)
+    assert diagnosed(study) == 340
+    assert jobs_of_latest_run(study).count("ingest") == 1
+
+
+def test_an_unforeseen_error_that_may_quote_a_record_is_not_shown(published):
+    plan = load_plan(next(published.glob("work/runs/*/plan.json")))
+    error = ValueError("cannot parse p123")
+    assert "p123" not in explain(error, "ingest", plan)
+    assert "p123" in explain(error, "fit_region", plan)
+
+
+@contextlib.contextmanager
+def small_disk(folder):
+    """Mounts 20 MB on the folder, in a private namespace. Yields the command prefix that enters it."""
+    script = 'mount -t tmpfs -o size=20m none "$0" && echo mounted && read -r _'
+    if not shutil.which("unshare"):
+        pytest.skip("a small disk needs Linux's unshare")
+    command = ["unshare", "--mount", "sh", "-c", script, folder]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as keeper:
+        if keeper.stdout.readline() != "mounted\n":
+            pytest.skip("this user may not mount a small disk")
+        yield ["nsenter", "--mount", "--target", str(keeper.pid)]
+
+
+@pytest.mark.parametrize("full", ["work", "results"])
+def test_a_full_disk(tmp_path, full):
+    study = village(tmp_path)
+    (tmp_path / full).mkdir()
+    with small_disk(tmp_path / full) as inside:
+
+        def shell(script):
+            return subprocess.run(
+                [*inside, "sh", "-c", script, tmp_path / full, tmp_path], capture_output=True, text=True
+            ).stdout
+
+        def manifest():
+            return json.loads(shell('cat "$1"/results/latest/manifest.json'))
+
+        prevalens("run", study, prefix=inside)
+        first = manifest()
+        (tmp_path / "extract" / "claims_b.csv").write_text(claims(range(100, 160)))
+        shell('cat /dev/zero > "$0"/filler; truncate --size=-60K "$0"/filler')
+        assert "The disk is full" in prevalens("run", study, status=1, prefix=inside).stderr
+        assert manifest() == first
+        shell('rm "$0"/filler')
+        prevalens("run", study, prefix=inside)
+        assert len(manifest()["inputs"]) == len(first["inputs"]) + 1
+        assert shell(f'grep -l {first["run"]} "$1"/work/steps/ingest/*/job.json').count("\n") == 3
