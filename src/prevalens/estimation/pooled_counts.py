@@ -57,7 +57,7 @@ def pooled_counts(evidence: Evidence, strata: Strata | None = None, *, charts: b
     table = np.zeros((1 if labels is None else labels.height, *patterns.shape[:2], len(areas)))
     counts, group, pattern = _located(counts, clues, patterns)
     column_of = {area: column for column, area in enumerate(areas)}
-    area = [column_of[name] for name in counts["area"]]
+    area = np.array([column_of[name] for name in counts["area"]])
     np.add.at(table, (counts["stratum"].to_numpy(), group, pattern, area), counts["n"].to_numpy())
 
     read = np.zeros((2, 2, *patterns.shape[:2]))
@@ -113,4 +113,8 @@ def _numbered(strata: Strata) -> tuple[pl.DataFrame, pl.DataFrame]:
         .with_columns(pl.col("weight").fill_null(0) / pl.sum("weight"))
         .sort(pl.col("age_group").str.extract(r"(\d+)").cast(pl.Int64), *key, nulls_last=True)
     )
+    if not labels["weight"].is_finite().fill_null(False).all():
+        raise InputError(
+            "Nobody has an age and sex that the standard population has. Turn pooling.strata off."
+        )
     return strata.counts.join(labels.select(key).with_row_index("stratum"), key, nulls_equal=True), labels

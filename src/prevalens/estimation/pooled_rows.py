@@ -1,6 +1,6 @@
 """From a pooled model's draws to its results tables."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -133,6 +133,7 @@ def _dataset(
     method: str, table: PooledCounts, around: Surroundings, draws: dict[str, Floats]
 ) -> "xr.Dataset":
     kept = {name: values[:, :: values.shape[1] // KEPT_DRAWS] for name, values in draws.items()}
+    variables: dict[str, tuple[list[str], Any]]
     variables = {name: ([], kept[name]) for name in ("prevalence", "missed", "spatial_share") if name in kept}
     variables |= {name: (["clue"], kept[name]) for name in ("sensitivity", "specificity")}
     coords: dict[str, object] = {"clue": table.clues}

@@ -66,7 +66,7 @@ def check_fit(
 
 def _by_area(cells: Floats) -> Floats:
     """To (areas, groups, patterns). Strata would only thin the cells."""
-    return np.moveaxis(cells.sum(axis=0), -1, 0)
+    return np.asarray(np.moveaxis(cells.sum(axis=0), -1, 0))
 
 
 def _replicate(random: np.random.Generator, counts: Floats, expected: Floats) -> Floats:

@@ -42,7 +42,7 @@ class Effort(NamedTuple):
 
 # The largest R-hat of a hundred areas is seldom under 1.01 with fewer than 1,000 draws a chain.
 # Independent draws lie 2 apart. With many local sites NUTS would go twice as far, for little gain.
-EFFORTS = (Effort(0.85, 10, 2.0), Effort(0.95, 20, np.inf), Effort(0.99, 30, np.inf))
+EFFORTS = (Effort(0.85, 10, 2.0), Effort(0.95, 10, 2.0), Effort(0.99, 20, np.inf))
 MANY_LOCAL = 50
 
 

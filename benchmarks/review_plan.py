@@ -1,0 +1,58 @@
+"""The review plan against an equal split of the same number of charts, on simulated cities."""
+
+import argparse
+
+import numpy as np
+import polars as pl
+
+from benchmarks.docs import replace_table
+from prevalens.estimation.evidence import Evidence
+from prevalens.estimation.pooled import fit_table
+from prevalens.estimation.review import equal_split, plan_review
+from prevalens.simulate.tables import CLUES, Scenario, simulate_table
+
+CITIES = 40
+CHARTS = 400
+HEADER = (
+    "| Known cases | Split | Width foreseen | Width found | Error | Holds the truth | Narrower in |\n"
+    "|--:|---|--:|--:|--:|--:|--:|"
+)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cities", type=int, default=CITIES, help="shrink the run, and only print")
+    cities = parser.parse_args().cities
+    lines = [HEADER]
+    for known_cases in (250, 0):
+        foreseen, width, error, covered = np.array(
+            [trial(7000 + city, known_cases) for city in range(cities)]
+        ).T
+        for own, split in enumerate(("planned", "equal")):
+            shares = [foreseen[own].mean(), width[own].mean(), np.sqrt((error[own] ** 2).mean())]
+            counts = [covered[own].sum(), (width[own] < width[1 - own]).sum()]
+            cells = [f"{share:.1%}" for share in shares] + [f"{count:.0f} of {cities}" for count in counts]
+            lines.append(f"| {known_cases} | {split} | {' | '.join(cells)} |")
+    print("\n".join(lines))
+    if cities == CITIES:
+        replace_table("which-to-trust.md", "review-plan", "\n".join(lines))
+
+
+def trial(seed, known_cases):
+    """For the plan and then the equal split: the foreseen and found width, the error, and coverage."""
+    city = simulate_table(seed, Scenario(severity=1.0, look_alikes=0.04), areas=1, persons=1_900_000)
+    counts, truth = city.counts.with_columns(area=pl.lit(None, pl.String)), city.truth["prevalence"][0]
+    plan = plan_review(Evidence(counts, CLUES, city.charts(seed, cases=known_cases)), CHARTS)
+    patterns = plan.patterns.select(CLUES).rows()
+    equal = equal_split(CHARTS, plan.patterns["persons"].to_numpy() * np.any(patterns, axis=1))
+    outcomes = []
+    for foreseen, split in ((plan.width, plan.patterns["charts"]), (plan.width_if_equal, equal)):
+        charts = city.charts(seed, cases=known_cases, by_pattern=dict(zip(patterns, split, strict=True)))
+        fitted = fit_table(Evidence(counts, CLUES, charts, seed=seed), "calibrated")
+        lower, median, upper = fitted["prevalence"].select("lower", "median", "upper").row(0)
+        outcomes.append((foreseen, (upper - lower) / median, median / truth - 1, lower <= truth <= upper))
+    return outcomes
+
+
+if __name__ == "__main__":
+    main()
