@@ -5,9 +5,9 @@ import polars as pl
 from prevalens.cases.availability import Plan
 from prevalens.cases.events import History
 from prevalens.cases.fills import DOSED, TREATMENTS, UNDOSED, USED
-from prevalens.cases.population import UNKNOWN_AREA
 from prevalens.cases.records import Records
 from prevalens.cases.spans import Window
+from prevalens.results.schema import UNKNOWN_AREA
 
 FINDINGS = {"subject": pl.String, "finding": pl.String, "treatment": pl.String, "n": pl.Int64}
 NAMED = "some dispensing names its drug"

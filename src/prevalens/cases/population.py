@@ -6,9 +6,8 @@ import polars as pl
 from duckdb import DuckDBPyConnection
 
 from prevalens.cases.spans import LENGTH, Window, date_of, merge
+from prevalens.results.schema import UNKNOWN_AREA
 from prevalens.study.population import Population
-
-UNKNOWN_AREA = "(unknown)"
 
 # Numbering the persons once lets every later join and sort work on small integers.
 _NUMBER_PERSONS = """

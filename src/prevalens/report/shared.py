@@ -8,10 +8,10 @@ import polars as pl
 
 from prevalens.results.disclosure.schemas import SHARED_SCHEMAS
 from prevalens.results.disclosure.standing import clue_names
+from prevalens.results.schema import UNKNOWN_AREA
 from prevalens.results.store import Results
 
 Row: TypeAlias = dict[str, Any]
-UNKNOWN_AREA = "(unknown)"
 
 
 def is_usable(row: Row | None) -> bool:

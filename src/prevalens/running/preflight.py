@@ -22,7 +22,7 @@ def check_inputs(study: Study) -> list[str]:
     from prevalens.extract.check import check_extract
     from prevalens.running.truth import read_truth
 
-    check_clue_names(list(load_condition(study.condition).clues), study.priors, study.models)
+    check_clue_names(tuple(load_condition(study.condition).clues), study.priors, study.models)
     warnings = check_extract(study) + check_charts(study)
     check_cohorts(study)
     check_side_files(study)

@@ -39,7 +39,7 @@ def print_data_quality(results: Results) -> None:
         volume.filter("collapsed").group_by("table", maintain_order=True).agg("month").rows()
     ):
         print(
-            f"warning: {table} has under half its usual records in {len(months)} months, from {min(months):%Y-%m}."
+            f"warning: {table} is at under half its volume in {len(months)} months from {min(months):%Y-%m}."
         )
 
 

@@ -31,7 +31,7 @@ def as_date(day: str) -> pl.Expr:
 
 
 def expit(log_odds: Numbers) -> Numbers:
-    return 1 / (1 + np.exp(-log_odds))
+    return np.asarray(1 / (1 + np.exp(-log_odds)))
 
 
 def logit(share: float) -> float:

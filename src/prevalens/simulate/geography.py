@@ -70,7 +70,7 @@ def _centres(coast: shapely.Polygon, areas: int, chance: Chance) -> Numbers:
     centres = points[shapely.contains_xy(coast, *points.T)][:areas]
     for _ in range(2):
         centres = shapely.get_coordinates(shapely.centroid(_cells(centres, coast)))
-    return centres[np.argsort(centres[:, 0])]
+    return np.asarray(centres[np.argsort(centres[:, 0])])
 
 
 def _cells(centres: Numbers, coast: shapely.Polygon) -> list[shapely.Geometry]:
@@ -90,4 +90,4 @@ def _smooth_field(centres: Numbers, chance: Chance, waves: int = 40) -> Numbers:
     frequency = chance.generator.normal(0, 2.0, (2, waves))
     phase = chance.generator.uniform(0, 2 * np.pi, waves)
     field: Numbers = np.sqrt(2 / waves) * np.cos(centres @ frequency + phase).sum(axis=1)
-    return field - field.mean()
+    return np.asarray(field - field.mean())

@@ -55,7 +55,7 @@ class People:
     def in_cohort(self) -> Flags:
         """Adults at baseline who are enrolled throughout the year before it and the year after."""
         enrolled = (self.first <= LOOK_BACK) & (self.last == LAST_DAY) & ~self.lapses
-        return self.in_population & enrolled & (self.age_at_baseline >= 18)
+        return np.asarray(self.in_population & enrolled & (self.age_at_baseline >= 18))
 
 
 def draw_people(numbers: range, geography: Geography, chance: Chance) -> People:

@@ -50,7 +50,7 @@ def load_study(path: Path) -> Study:
 
 def parse_study(content: dict[str, Any], path: Path) -> Study:
     """A section with nothing under it stands for that section's defaults."""
-    empty = {name: {} for name in SWITCHED_SECTIONS if content.get(name, {}) is None}
+    empty: dict[str, Any] = {name: {} for name in SWITCHED_SECTIONS if content.get(name, {}) is None}
     given = {
         name: value for name, value in content.items() if value is not None or name not in Study.model_fields
     }

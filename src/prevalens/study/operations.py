@@ -56,6 +56,6 @@ class Refresh(Section):
 
 
 class Operations(Section):
-    folders: Folders = Field(default_factory=dict, validate_default=True)  # type: ignore[assignment]
+    folders: Folders = Field(default_factory=dict, validate_default=True)
     compute: Compute = Compute()
     refresh: Refresh = Refresh()

@@ -16,7 +16,7 @@ class Extract(Section):
     path: InputPath
     """The folder that holds the files. It is never written to."""
     deliveries: tuple[str, ...] = ()
-    """Subfolders or file patterns, oldest first. A claim in a later one replaces the earlier claim of that id."""
+    """Subfolders or file patterns, oldest first. A later claim replaces the earlier one of that id."""
     date_format: str | None = None
     """For dates that are ambiguous: a pattern such as `"%d/%m/%Y"`, or `sas` or `excel` for day numbers."""
     latest_year: int | None = Field(None, ge=1900, le=2300)
