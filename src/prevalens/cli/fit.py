@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from prevalens.cli.commands import Commands, deliver
+from prevalens.cli.commands import Commands, add_output_flags, deliver
 
 # Written out, as importing the study model would slow `--help`. A test keeps the two alike.
 METHODS = (
@@ -28,7 +28,7 @@ def register(commands: Commands) -> None:
         help="n, an optional area, and a column of 0 and 1 for each clue",
     )
     add("--method", required=True, choices=METHODS, metavar="METHOD", help=", ".join(METHODS))
-    add("--out", required=True, type=Path, metavar="DIR", help="the folder for the results and the report")
+    add_output_flags(parser)
     add("--validation", type=Path, metavar="FILE", help="charts read: design, the clues, case and n")
     add("--priors", type=Path, metavar="FILE", help="YAML: what is known of prevalence and accuracy")
     add("--seed", type=int, default=1, metavar="N", help="the same seed gives the same results (default: 1)")

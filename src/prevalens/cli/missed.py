@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from prevalens.cli.commands import Commands, deliver
+from prevalens.cli.commands import Commands, add_output_flags, deliver
 
 if TYPE_CHECKING:
     from prevalens.results.store import Results
@@ -56,7 +56,7 @@ def register(commands: Commands) -> None:
             "--options", type=Path, metavar="FILE.yaml", help=f"more keys of a study's `{name}` section"
         )
         command.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
-        command.add_argument("--out", type=Path, required=True, metavar="DIR", help="where the results go")
+        add_output_flags(command)
 
 
 def _command(commands: Commands, name: str, purpose: str) -> argparse.ArgumentParser:

@@ -12,7 +12,8 @@ from prevalens.errors import InputError
 from prevalens.files.cells import MISSING, NO, YES
 from prevalens.files.tables import Table, open_table
 from prevalens.inference.arrays import Floats
-from prevalens.missed.rows import UNKNOWN_AREA, Row, complete_rows
+from prevalens.missed.rows import Row, complete_rows
+from prevalens.results.schema import UNKNOWN_AREA
 
 MAX_CATEGORIES = 50
 MAX_TERMS = 100

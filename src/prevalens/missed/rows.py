@@ -11,7 +11,6 @@ from prevalens.inference.arrays import Floats
 from prevalens.results.schemas import SCHEMAS
 
 Row = dict[str, Any]
-UNKNOWN_AREA = "(unknown)"
 
 log = logging.getLogger(__name__)
 

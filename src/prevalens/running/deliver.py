@@ -11,21 +11,28 @@ from prevalens.running.atomic import read_json, unfinished
 from prevalens.running.fingerprints import fingerprint
 from prevalens.running.manifest import describe
 from prevalens.study.disclosure import Disclosure
+from prevalens.yaml_file import validate
 
 OUR_FILES = ("draws", "shareable", "report.html", *(f"{name}.parquet" for name in SCHEMAS), "manifest.json")
 
 
 def deliver(
-    results: Results, command: str, options: dict[str, object], inputs: list[Path], out: Path
+    results: Results,
+    command: str,
+    options: dict[str, object],
+    inputs: list[Path],
+    out: Path,
+    hide_up_to: int | None,
 ) -> None:
     """Replaces earlier results whole, so that two commands' files never mix. Other files stay."""
+    disclosure = validate({"hide_up_to": hide_up_to}, Disclosure, origin="--hide-up-to")
     earlier = _earlier_results(out, inputs)
     fingerprints = {str(path.absolute()): fingerprint(path) for path in inputs}
     results.manifest = describe(command, fingerprints) | {"options": options} | results.manifest
     draft = unfinished(out / "results")
     try:
         write_results(results, draft)
-        release(results, draft, Disclosure(), None)
+        release(results, draft, disclosure, None)
         for path in earlier:
             shutil.rmtree(path) if path.is_dir() else path.unlink()
         for path in draft.iterdir():

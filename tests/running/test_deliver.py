@@ -1,0 +1,39 @@
+"""The --out folder of the one-table commands."""
+
+import pytest
+
+from prevalens import open_results
+from prevalens.cli import main
+
+FIT = ["fit", "counts.csv", "--method", "crude", "--out", "out"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "counts.csv").write_text("code,n\n1,7\n0,493\n")
+    (tmp_path / "out").mkdir()
+    return tmp_path / "out"
+
+
+def test_a_second_command_replaces_the_first_and_keeps_the_users_files(folder):
+    (folder / "series.csv").write_text("period,positives,n\n2004,50,1000\n2005,60,1000\n")
+    assert main(FIT) == 0
+    assert main(["trend", "out/series.csv", "--case", "I", "--out", "out"]) == 0
+    tables = open_results(folder).tables
+    assert "trend_bounds" in tables
+    assert "prevalence" not in tables
+    assert (folder / "series.csv").exists()
+
+
+def test_a_file_that_no_command_wrote_is_never_replaced(folder, capsys):
+    (folder / "report.html").write_text("mine")
+    assert main(FIT) == 2
+    assert "report.html" in capsys.readouterr().err
+    assert (folder / "report.html").read_text() == "mine"
+
+
+@pytest.mark.parametrize(("flags", "shared"), [([], None), (["--hide-up-to", "5"], pytest.approx(0.014))])
+def test_the_limit_on_small_counts_can_be_set(folder, flags, shared):
+    assert main(FIT + flags) == 0
+    assert open_results(folder / "shareable")["prevalence"]["median"].item() == shared
