@@ -3,6 +3,7 @@
 import subprocess
 
 from prevalens.paths import ROOT
+from prevalens.running.history import attempts
 from tests.running.studies import SNAKEMAKE, claims, diagnosed, village
 
 
@@ -37,4 +38,5 @@ def test_the_documented_module_runs_inside_another_workflow(tmp_path):
     done = snakemake(tmp_path)
     assert done.returncode == 0, done.stderr
     assert diagnosed(study) == 40
+    assert [attempt.outcome for attempt in attempts(tmp_path / "work")] == ["published"]
     assert "<html" in (tmp_path / "paper" / "report.html").read_text()

@@ -1,6 +1,5 @@
 """The life of one run: lock, plan, and at the end the record, the tidying and the user's hook."""
 
-import atexit
 import contextlib
 import logging
 import os
@@ -55,16 +54,15 @@ class Run:
             check_folders(self.study, self.study_file)
             make_folders(self.study)
             self._lock = Lock(self.work, self.id)
-            atexit.register(self.end, "partial", "Nothing was published.")
             self._clear_unfinished()
             history.record(self.work, self.attempt)
             if reason := reason_to_wait(self.study):
                 return self.end("waiting", f"The extract is still arriving: {reason}.")
+            for warning in check_inputs(self.study):
+                log.warning("warning: %s", warning)
             self.plan = make_plan(self.id, self.study_file, content)
             if not self.is_published():
                 shutil.rmtree(self.plan.folder("publish"), ignore_errors=True)
-                for warning in check_inputs(self.study):
-                    log.warning("warning: %s", warning)
             self.plan.save(self.folder / "plan.json")
             os.environ[plan_variable(self.study_file)] = str(self.folder / "plan.json")
             return None

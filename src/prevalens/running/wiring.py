@@ -1,10 +1,11 @@
 """What the Snakefile needs to know of a run: file names, commands, and the size of each job."""
 
+import atexit
 import os
 import shlex
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ class Wiring:
                 if self._run.attempt.outcome == "waiting":
                     print(self._run.attempt.message, file=sys.stderr)
                     sys.exit(0)
+                atexit.register(self._settle, self._run)
             self.plan = load_plan(Path(os.environ[plan_variable(self._study_file)]))
             if holder(self.plan.work) != self.plan.run_id:
                 raise RunError("This job's run has ended.")
@@ -90,6 +92,15 @@ class Wiring:
         if self._run:
             with _as_exit_status(), self._run.recording_failure():
                 raise failure_of(self.plan) or RunError("Snakemake stopped; its reason is above.")
+
+    def _settle(self, run: Run) -> None:
+        """Snakemake calls no handler in a module, in a dry run, or when there is nothing to do."""
+        if run.attempt.outcome != "running":
+            return
+        with suppress(SystemExit), _as_exit_status(), run.recording_failure():
+            if failure := failure_of(self.plan):
+                raise failure
+            run.succeed()
 
 
 def threads_for(size: Callable[[Any], float], per_thread: float, most: int = 4) -> Resource:

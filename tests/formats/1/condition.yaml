@@ -1,0 +1,4 @@
+extends: schizophrenia
+title: Schizophrenia, narrowly
+clues:
+  medication: {drug: antipsychotics, treated_days: 90}

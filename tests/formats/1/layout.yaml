@@ -1,0 +1,5 @@
+extends: plain
+tables:
+  claims:
+    values:
+      specialty: {"03": psychiatry}
