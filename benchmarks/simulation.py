@@ -121,8 +121,8 @@ class City:
 
 def methods_table(rows):
     lines = [
-        "| Scenario | Method | Bias | Error | Coverage | Width | Region covered | Not `ok` | Not converged |",
-        "|---|---|--:|--:|--:|--:|--:|--:|--:|",
+        "| Scenario | Method | Cities | Bias | Error | Coverage | Width | Region covered | Not `ok` | Unconverged |",
+        "|---|---|--:|--:|--:|--:|--:|--:|--:|--:|",
     ]
     error = pl.col("median") / pl.col("truth") - 1
     covered = pl.col("truth").is_between(pl.col("lower"), pl.col("upper"))
@@ -152,7 +152,7 @@ def methods_table(rows):
                 f"{region:.0%}",
             ]
             cells += [f"{others[3]:.0%}", f"{others[4]:.1%}"]
-            lines.append(f"| {scenario} | `{method}` | {' | '.join(cells)} |")
+            lines.append(f"| {scenario} | `{method}` | {own['city'].n_unique()} | {' | '.join(cells)} |")
     return "\n".join(lines)
 
 

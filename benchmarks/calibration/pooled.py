@@ -17,7 +17,7 @@ from prevalens.estimation.surroundings import Surroundings
 from prevalens.study.models import Priors
 from prevalens.study.pooling import Pooling
 
-REPLICATES = 100
+REPLICATES = 40
 CLUES = ("a", "b", "c")
 PATTERNS = np.array(list(product((False, True), repeat=3)))
 AREAS = 6

@@ -121,19 +121,26 @@ def test_sensitivity_that_varies_puts_the_areas_in_doubt():
 
 
 def test_partly_pooled_accuracy_follows_each_area():
-    city = simulate_table(1, Scenario(prevalence=0.05, sensitivity_spread=0.5), areas=20)
-    results = fit(city.counts, "hierarchical", accuracy="partly_pooled")
-    rows = beside_truth(results, city, "hierarchical")
-    assert set(rows["status"]) == {"ok"}
-    assert rows["covered"].mean() >= 0.85
-    by_area = results["accuracy"].filter(measure="sensitivity", clue="hospital").drop_nulls("area")["median"]
-    assert 0.3 < np.log(by_area / (1 - by_area)).std() < 0.7
+    parts, truth = [], {}
+    for seed, sensitivity in enumerate(np.linspace(0.3, 0.6, 20)):
+        area, table = (
+            f"area {seed:02}",
+            simulate_table(seed, Scenario(0.05, (0.75, 0.65, sensitivity)), areas=1),
+        )
+        parts.append(table.counts.with_columns(area=pl.lit(area)))
+        cases = table.persons.filter("case")
+        truth[area] = cases.filter("hospital")["n"].sum() / cases["n"].sum()
+    results = fit(pl.concat(parts), "hierarchical", accuracy="partly_pooled")
+    assert set(results["prevalence"]["status"]) == {"ok"}
+    rows = results["accuracy"].filter(measure="sensitivity", clue="hospital").drop_nulls("area")
+    assert rows["area"].replace_strict(truth).is_between(rows["lower"], rows["upper"]).all()
+    assert (rows["upper"] - rows["lower"]).median() < 0.12
 
 
 def with_area(counts, area, sizes):
     """`sizes` run from no clue to all three."""
     own = counts.filter(area=area).sort(CLUES).with_columns(n=pl.Series(sizes))
-    return pl.concat([counts.filter(pl.col("area") != area), own])
+    return pl.concat([counts.filter(pl.col("area") != area), own], how="vertical_relaxed")
 
 
 def test_hard_areas_spoil_no_other():

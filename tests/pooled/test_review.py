@@ -24,7 +24,7 @@ def test_the_plan_beats_an_equal_split_and_foresees_its_width():
     plan = plan_review(Evidence(COUNTS, CLUES, CITY.charts(1, cases=250)), 400)
     patterns = plan.patterns.select(CLUES).rows()
     planned, equal = (
-        np.mean([width_found(seed, patterns, split) for seed in range(3)])
+        np.mean([width_found(seed, patterns, split) for seed in range(8)])
         for split in (plan.patterns["charts"], [0, 58, *[57] * 6])
     )
     assert plan.patterns["charts"].sum() == 400

@@ -22,8 +22,10 @@ from prevalens.inference.arrays import Floats, Integers
 from prevalens.models.patterns import NULL
 from prevalens.study.pooling import Pooling
 
-GUESS_WEIGHT = 30
-"""In charts a pattern. The guess only says where to take the approximation, and adds no information."""
+GUESS_WEIGHT, GUESS_WEIGHT_BESIDE_CASES = 30, 4
+"""In charts a pattern. The guess only says where to take the approximation, and adds no information.
+Enough known cases say that better than it does."""
+ENOUGH_CASES = 50
 PRIOR_VARIANCE = {"true_share": np.pi**2, "missed_of_possible": 2.0, "offsets": 2.25, "pattern_log_odds": 3.3}
 """Of the calibrated model's priors, on the scale that is sampled."""
 
@@ -141,7 +143,8 @@ def _with_guess(evidence: Evidence, table: PooledCounts) -> PooledCounts:
         typical = np.median([point.true_share for point in grid if is_plausible(point, grid)], axis=0)
         for pattern, value in zip(evidence.cells.patterns, np.nan_to_num(typical), strict=True):
             share[(table.patterns == pattern).all(axis=-1)] = value
-    lacking = np.maximum(GUESS_WEIGHT - table.charts[1].sum(axis=0), 0) * (table.patterns == 1).any(axis=-1)
+    weight = GUESS_WEIGHT_BESIDE_CASES if table.charts[0, 0].sum() >= ENOUGH_CASES else GUESS_WEIGHT
+    lacking = np.maximum(weight - table.charts[1].sum(axis=0), 0) * (table.patterns == 1).any(axis=-1)
     return replace(table, charts=np.array([table.charts[0], table.charts[1] + lacking * [share, 1 - share]]))
 
 
