@@ -19,9 +19,10 @@ from prevalens.estimation.rows import (
     summarise,
     with_notes,
 )
-from prevalens.estimation.surroundings import UNKNOWN, Surroundings
+from prevalens.estimation.surroundings import Surroundings
 from prevalens.estimation.verdicts import weakness
 from prevalens.inference.arrays import Floats
+from prevalens.results.schema import UNKNOWN_AREA
 from prevalens.results.store import Results
 
 if TYPE_CHECKING:
@@ -104,7 +105,7 @@ def _accuracy(method: str, table: PooledCounts, draws: dict[str, Floats]) -> pl.
 
 
 def _ranks(table: PooledCounts, draws: dict[str, Floats]) -> pl.DataFrame | None:
-    places = [at for at in np.flatnonzero(table.persons) if table.areas[at] != UNKNOWN]
+    places = [at for at in np.flatnonzero(table.persons) if table.areas[at] != UNKNOWN_AREA]
     if len(places) < 2:
         return None
     prevalence = draws["area_prevalence"][..., places].reshape(-1, len(places))

@@ -9,9 +9,8 @@ import polars as pl
 from prevalens.errors import InputError
 from prevalens.files.tables import Table, open_table
 from prevalens.inference.arrays import Floats, Integers
+from prevalens.results.schema import UNKNOWN_AREA
 from prevalens.study import Study
-
-UNKNOWN = "(unknown)"
 
 
 @dataclass(frozen=True)
@@ -141,8 +140,8 @@ def _edges(study: Study, areas: Sequence[str | None]) -> Integers:
 
 def _require_most_areas(areas: Sequence[str | None], names: list[str], origin: str, advice: str) -> None:
     """A few strays are noted in their rows. Many mean that the two files name areas differently."""
-    absent = sorted({area for area in areas if area not in (None, UNKNOWN)} - set(names), key=str)
-    if 2 * len(absent) > len(set(areas) - {UNKNOWN}):
+    absent = sorted({area for area in areas if area not in (None, UNKNOWN_AREA)} - set(names), key=str)
+    if 2 * len(absent) > len(set(areas) - {UNKNOWN_AREA}):
         example = f', where it has names like "{names[0][:60]}"' if names else ""
         raise InputError(
             f'{origin} lacks {len(absent):,} of the {len(areas):,} areas, such as "{absent[0]}"{example}. '
