@@ -1,4 +1,4 @@
-"""What users stored with format 1 opens whole. The fixtures come from a simulated city; never regenerate them."""
+"""What users stored with format 1 opens whole. The fixtures are simulated; never regenerate them."""
 
 import shutil
 from pathlib import Path
