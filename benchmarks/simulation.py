@@ -121,7 +121,8 @@ class City:
 
 def methods_table(rows):
     lines = [
-        "| Scenario | Method | Cities | Bias | Error | Coverage | Width | Region covered | Not `ok` | Unconverged |",
+        "| Scenario | Method | Cities | Bias | Error | Coverage | Width | Region held | Not `ok` | "
+        "Unconverged |",
         "|---|---|--:|--:|--:|--:|--:|--:|--:|--:|",
     ]
     error = pl.col("median") / pl.col("truth") - 1
