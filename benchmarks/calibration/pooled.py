@@ -3,7 +3,11 @@
 The truths are drawn here from the formulas in docs/pooling.md, with none of the models' code.
 """
 
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import product
+from multiprocessing import get_context
 
 import numpy as np
 import polars as pl
@@ -14,6 +18,7 @@ from prevalens.estimation.evidence import Evidence
 from prevalens.estimation.pooled_counts import Strata, pooled_counts
 from prevalens.estimation.pooled_sampling import locate_calibrated, locate_hierarchical
 from prevalens.estimation.surroundings import Surroundings
+from prevalens.limits import usable_cores
 from prevalens.study.models import Priors
 from prevalens.study.pooling import Pooling
 
@@ -31,11 +36,19 @@ PREVALENCE, SENSITIVITY, SPECIFICITY = (6, 34), (14, 6), (38, 2)
 
 def ranks(replicates, rng):
     models = {
-        "hierarchical": lambda: hierarchical(rng, "shared"),
-        "hierarchical, partly pooled": lambda: hierarchical(rng, "partly_pooled"),
-        "calibrated": lambda: calibrated(rng),
+        "`hierarchical`": partial(hierarchical, accuracy="shared"),
+        "`hierarchical`, partly pooled": partial(hierarchical, accuracy="partly_pooled"),
+        "`calibrated`": calibrated,
     }
-    return {name: ranked([fit() for _ in range(replicates)]) for name, fit in models.items()}
+    with ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool:
+        fits = {name: pool.map(fit, rng.spawn(replicates)) for name, fit in models.items()}
+        return {name: ranked(list(_counted(name, each))) for name, each in fits.items()}
+
+
+def _counted(name, fits):
+    for number, fit in enumerate(fits, 1):
+        print(f"{name}: {number}", file=sys.stderr)
+        yield fit
 
 
 def ranked(fits):

@@ -18,7 +18,8 @@ def test_snakemake_runs_a_study_file_and_passes_on_a_jobs_own_error(tmp_path):
     assert done.returncode == 0, done.stderr
     assert diagnosed(study) == 40
 
-    unreadable = claims(range(400)) + claims(range(400), day="never").partition("\n")[2]
+    # The bad rows lie past those that the quick check reads, so that it is a job that fails.
+    unreadable = claims([*range(400)] * 6) + claims(range(400), day="never").partition("\n")[2]
     (study.parent / "extract" / "claims_b.csv").write_text(unreadable)
     failed = snakemake(tmp_path, *words)
     assert failed.returncode == 2
