@@ -7,7 +7,7 @@ import polars as pl
 
 from benchmarks.calibration.pooled import CLUES, PATTERNS, paired, ranked
 from prevalens.prevalence.inputs.evidence import Evidence
-from prevalens.prevalence.pooled.calibrated import mode_of
+from prevalens.prevalence.pooled.calibrated import problem_of
 from prevalens.prevalence.pooled.counts import pooled_counts
 
 PERSONS, CASES, CONTROLS, A_PATTERN = 100_000, 60, 30, 20
@@ -37,4 +37,4 @@ def replicate(rng):
     )
     evidence = Evidence(counts, CLUES, charts)
     truths = {"prevalence": cases.sum(), "true_share": v, "missed": missed}
-    return paired(truths, mode_of(evidence, pooled_counts(evidence, charts=True)), rng)
+    return paired(truths, problem_of(evidence, pooled_counts(evidence, charts=True)), rng)

@@ -18,7 +18,8 @@ from prevalens.limits import usable_cores
 from prevalens.prevalence.inputs.area_data import AreaData
 from prevalens.prevalence.inputs.evidence import Evidence
 from prevalens.prevalence.pooled.counts import pooled_counts
-from prevalens.prevalence.pooled.hierarchical import mode_of
+from prevalens.prevalence.pooled.hierarchical import problem_of
+from prevalens.prevalence.pooled.sampling import find_mode
 from prevalens.study.models import Priors
 from prevalens.study.pooling import Pooling
 
@@ -54,9 +55,9 @@ def ranked(fits):
     return {name: rank(*zip(*(fit[name] for fit in fits), strict=True)) for name in fits[0]}
 
 
-def paired(truths, mode, rng):
+def paired(truths, problem, rng):
     """Each truth with its draws. Of a vector, the first and last entries."""
-    draws = mode.sample(int(rng.integers(2**31))).draws
+    draws = find_mode(*problem).sample(int(rng.integers(2**31))).draws
     return {
         f"{name}[{at}]": (
             np.ravel(truth)[at],
@@ -84,7 +85,7 @@ def hierarchical(rng, accuracy):
     truths["sensitivity"] = np.average(sensitivity, axis=0, weights=(risk * sizes).sum(axis=(0, 1)))
     if accuracy == "shared":
         truths["sigma"] = sigma
-    return paired(truths, mode_of(evidence, pooled_counts(evidence)), rng)
+    return paired(truths, problem_of(evidence, pooled_counts(evidence)), rng)
 
 
 def accuracies(rng, sizes, accuracy):

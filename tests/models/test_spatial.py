@@ -9,7 +9,7 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 
-from prevalens.inference.nuts import sample
+from prevalens.inference.hmc import sample
 from prevalens.models.spatial import bym2, graph_of
 
 OBSERVED = np.fromstring(

@@ -1,4 +1,4 @@
-"""A NumPyro model as a log density of one unconstrained vector, and its normal approximation.
+"""A NumPyro model as a log density of one unconstrained vector.
 
 A model is a module-level function of one pytree. The data are arguments of the compiled code, so fits
 of the same shape share one compilation. Nothing runs outside `jit`, where each operation would compile.
@@ -16,16 +16,14 @@ from numpyro import handlers
 from numpyro.distributions import biject_to
 from numpyro.infer import init_to_uniform
 from numpyro.infer.util import constrain_fn, potential_energy
-from scipy.optimize import minimize
 
 from prevalens.arrays import AnyArray, Floats
 from prevalens.inference import runtime
-from prevalens.inference.newton import covariance_root, gradient_and_hessian
 
-Model: TypeAlias = Callable[[Any], None]
+Model: TypeAlias = Callable[[Any], object]
 
-# Where the surface is flat or curves the wrong way, step as if its standard deviation were this.
-WIDEST = 3.0
+BLOCK = 20
+"""Draws in one compiled call."""
 
 
 @dataclass(frozen=True)
@@ -90,53 +88,25 @@ def surface_of(model: Model, data: Any, local: Sequence[str] = ()) -> Surface:
     return Surface(model, shapes, sum(prod(shape) for name, shape in shapes if name not in local))
 
 
-def evaluate(surface: Surface, position: Floats, data: Any) -> tuple[float, Floats]:
-    """The log density and its gradient; minus infinity where either is undefined."""
-    value, gradient = map(np.asarray, compiled(_evaluate)(surface, position, data))
-    if np.isfinite(value) and np.isfinite(gradient).all():
-        return float(value), gradient
-    return -np.inf, np.zeros_like(position)
+def sites_along(surface: Surface, positions: Floats, data: Any, omit: Sequence[str] = ()) -> dict[str, Any]:
+    """Of (draws, size) positions, with the draws on the first axis."""
+    blocks = []
+    for first in range(0, len(positions), BLOCK):
+        rows = np.minimum(np.arange(first, first + BLOCK), len(positions) - 1)
+        sites = compiled(_sites)(surface, positions[rows], data)
+        blocks.append({name: jax.tree.map(np.asarray, sites[name]) for name in sites if name not in omit})
+    return dict(jax.tree.map(lambda *parts: np.concatenate(parts)[: len(positions)], *blocks))
 
 
 def sites_at(surface: Surface, position: Floats, data: Any) -> dict[str, Any]:
-    return dict(jax.device_get(compiled(Surface.sites)(surface, position, data)))
+    return dict(jax.tree.map(lambda values: values[0], sites_along(surface, position[None], data)))
 
 
-def approximate(surface: Surface, data: Any, start: Floats, rounds: int = 2) -> Normal:
-    """The Laplace approximation. Each round optimises in the coordinates that the last one whitened."""
-    data = jax.device_put(data)
-    normal = _normal_at(surface, data, start)
-    for _ in range(rounds):
-        normal = _normal_at(surface, data, _maximise(surface, data, normal))
-    return normal
-
-
-def _evaluate(surface: Surface, position: AnyArray, data: Any) -> Any:
-    return jax.value_and_grad(surface.log_density)(position, data)
+def _sites(surface: Surface, positions: AnyArray, data: Any) -> Any:
+    return jax.lax.map(lambda position: surface.sites(position, data), positions)
 
 
 @cache
 def compiled(function: Callable[..., Any], static: int = 1) -> Callable[..., Any]:
     """`jit`, with the first arguments static."""
     return jax.jit(function, static_argnums=range(static), compiler_options=runtime.compiler_options())
-
-
-def _maximise(surface: Surface, data: Any, normal: Normal) -> Floats:
-    floor = evaluate(surface, normal.centre, data)[0]
-
-    def objective(white: Floats) -> tuple[float, Floats]:
-        value, gradient = evaluate(surface, normal.position(white), data)
-        # The line search backs off from a high finite value, but gives up at an infinite one.
-        return (floor - value if np.isfinite(value) else 1e6), -normal.white_gradient(gradient)
-
-    options = {"maxiter": 200, "gtol": 1e-2, "ftol": 1e-10}
-    found = minimize(objective, np.zeros_like(normal.centre), jac=True, method="L-BFGS-B", options=options)
-    return np.asarray(normal.position(found.x))
-
-
-def _normal_at(surface: Surface, data: Any, position: Floats) -> Normal:
-    def gradients(points: Floats) -> Floats:
-        return np.array([evaluate(surface, point, data)[1] for point in points])
-
-    _, hessian = gradient_and_hessian(gradients, position, 1e-5, surface.shared_size)
-    return Normal(position, covariance_root(-hessian, WIDEST**-2), np.ones(len(position) - len(hessian)))

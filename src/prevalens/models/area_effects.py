@@ -9,7 +9,9 @@ sampler moves in standard deviations from it: the "steps". The change of variabl
 point only slows the sampler.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from operator import mul
 from typing import NamedTuple
 
 import jax
@@ -17,8 +19,9 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from numpy.typing import ArrayLike
 
-from prevalens.arrays import AnyArray, Floats
+from prevalens.arrays import AnyArray, Floats, Integers
 from prevalens.models.population import Population
 from prevalens.models.spatial import Graph, bym2
 
@@ -39,50 +42,82 @@ class Expansion(NamedTuple):
     slower, but needed where those parameters change the likelihood of the effects much."""
     coefficients: Floats
     """(kinds, 1 + covariates)"""
-    along_modes: Floats | None
+    along_modes: Floats | None = None
     """The first kind of effect along the graph's eigenvectors."""
 
 
-class AreaDesign(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class AreaDesign:
     covariates: Floats
     """(areas, covariates), standardised."""
-    graph: Graph | None
+    explained: int = field(metadata={"static": True})
+    """Covariates act on so many of the first kinds."""
+    scales: Floats
+    """Of the half-normal priors on the first kinds' σ."""
+    spreads: Floats
+    """The other kinds' σ."""
+    edges: Integers | None
     expansion: Expansion
+    graph: Graph | None = None
+
+    def with_graph(self, graph: Graph) -> "AreaDesign":
+        along_modes = self.expansion.effects[0] @ graph.modes
+        return replace(self, graph=graph, expansion=self.expansion._replace(along_modes=along_modes))
 
 
-def area_design(effects: Floats, covariates: Floats, graph: Graph | None, *, fixed: bool) -> AreaDesign:
+class GivenEffects(NamedTuple):
+    """Stands in for the design where the effects come from an approximate posterior."""
+
+    effects: AnyArray
+    slopes: AnyArray
+    sigma: AnyArray
+    spatial_share: AnyArray = None
+    root: AnyArray = None
+    """(kinds, kinds, areas). With it they are sampled, with this root of each area's covariance."""
+
+
+def area_design(
+    effects: Floats,
+    covariates: Mapping[str, Floats],
+    edges: Integers | None,
+    scales: ArrayLike,
+    *,
+    spreads: ArrayLike = (),
+    explained: int = 1,
+    fixed: bool = False,
+) -> AreaDesign:
     """For a start, the given effects are taken as all but certain. `fixed` holds the derivatives fixed."""
     kinds, areas = effects.shape
     expansion = Expansion(
         effects,
         information=np.repeat(1e12 * np.eye(kinds)[..., None], areas, axis=-1),
         score=np.zeros_like(effects) if fixed else None,
-        coefficients=np.zeros((kinds, 1 + covariates.shape[1])),
-        along_modes=None if graph is None else effects[0] @ graph.modes,
+        coefficients=np.zeros((kinds, 1 + len(covariates))),
     )
-    return AreaDesign(covariates, graph, expansion)
+    columns = np.reshape([*covariates.values()], (-1, areas)).T
+    return AreaDesign(columns, explained, np.asarray(scales), np.asarray(spreads), edges, expansion)
 
 
 def sample_effects(
-    population: Population,
-    design: AreaDesign,
-    sigma: AnyArray,
-    chances: Callable[[AnyArray], AnyArray],
-    *,
-    explained: int,
-) -> tuple[AnyArray, AnyArray]:
-    """The effects, (kinds, areas), and γ, (kinds, covariates). Covariates act on the first `explained` kinds.
+    population: Population, design: AreaDesign | GivenEffects, chances: Callable[[AnyArray], AnyArray]
+) -> tuple[AnyArray, AnyArray, AnyArray]:
+    """The effects, (kinds, areas); γ, (kinds, covariates); and each kind's σ.
 
     `chances` gives each cell's probability from the effects, and must treat each area by itself.
     """
+    if isinstance(design, GivenEffects):
+        return _given(design), design.slopes, numpyro.deterministic("sigma", design.sigma)
+    sigma = [*numpyro.sample("sigma", dist.HalfNormal(design.scales)), *design.spreads]
+    spreads = jnp.stack(sigma)
     point = design.expansion
     error = 1 / (1e-6 + jnp.diagonal(point.information).T)
     first = np.eye(len(sigma))[0]
-    coefficients = _sample_coefficients(point.coefficients, sigma[:, None] ** 2 + error, explained)
+    coefficients = _sample_coefficients(point.coefficients, spreads[:, None] ** 2 + error, design.explained)
     mean = trend = coefficients[:, :1] + (coefficients[:, 1:, None] * design.covariates.T).sum(axis=1)
     if design.graph is not None:
-        structured, rest = bym2(design.graph, sigma[0], point.along_modes, 1 / (1 / error[0]).mean())
-        mean, sigma = mean + first[:, None] * structured, jnp.where(first, rest, sigma)
+        structured, sigma[0] = bym2(design.graph, sigma[0], point.along_modes, 1 / (1 / error[0]).mean())
+        mean = mean + first[:, None] * structured
 
     score, information = point.score, point.information
     if point.score is None:
@@ -101,7 +136,16 @@ def sample_effects(
         score, information = _score_and_information(population, chances, effects)
     score = None if point.score is None else score
     numpyro.deterministic("expansion", Expansion(effects, information, score, coefficients, along_modes))
-    return effects, coefficients[:, 1:]
+    return effects, coefficients[:, 1:], spreads
+
+
+def _given(design: GivenEffects) -> AnyArray:
+    if design.spatial_share is not None:
+        numpyro.deterministic("spatial_share", design.spatial_share)
+    if design.root is None:
+        return design.effects
+    steps = numpyro.sample("effect_steps", dist.Normal().expand(design.effects.shape))
+    return design.effects + (design.root * steps).sum(axis=1)
 
 
 def _sample_coefficients(centre: AnyArray, variance: AnyArray, explained: int) -> AnyArray:
@@ -119,31 +163,38 @@ def _sample_coefficients(centre: AnyArray, variance: AnyArray, explained: int) -
 
 
 def _sample_about(
-    centre: AnyArray, score: AnyArray, information: AnyArray, mean: AnyArray, sigma: AnyArray
+    centre: AnyArray, score: AnyArray, information: AnyArray, mean: AnyArray, sigma: list[AnyArray]
 ) -> AnyArray:
     steps = numpyro.sample("effect_steps", dist.Normal().expand(centre.shape).mask(False))
-    gradient = score + (mean - centre) / sigma[:, None] ** 2
-    moves, log_scale = _normal_draw(information + jnp.diag(sigma**-2)[..., None], gradient, steps)
-    effects = centre + moves
-    prior = -effects.shape[1] * jnp.log(sigma).sum() - (((effects - mean) / sigma[:, None]) ** 2).sum() / 2
+    spreads = jnp.stack(sigma)[:, None]
+    gradient = score + (mean - centre) / spreads**2
+    moves, log_scale = _normal_draw(information, sigma, jnp.unstack(gradient), jnp.unstack(steps))
+    effects = centre + jnp.stack(moves)
+    prior = -effects.shape[1] * jnp.log(spreads).sum() - (((effects - mean) / spreads) ** 2).sum() / 2
     numpyro.factor("effect_prior", prior + log_scale)
     return effects
 
 
-def _normal_draw(precision: AnyArray, gradient: AnyArray, steps: AnyArray) -> tuple[AnyArray, AnyArray]:
+def _normal_draw(
+    information: AnyArray, sigma: Sequence[AnyArray], gradient: Sequence[AnyArray], steps: Sequence[AnyArray]
+) -> tuple[list[AnyArray], AnyArray]:
     """Each area's N(P⁻¹ gradient, P⁻¹) at the given standard steps, and the log Jacobian.
 
-    One kind is eliminated at a time. That runs along the areas, where LAPACK would loop over tiny matrices.
+    P is the information plus the prior's. One kind is eliminated at a time. That runs along the areas, where
+    LAPACK would loop over tiny matrices. The last go first: where their σ is fixed, they need no derivative.
     """
-    pivot = precision[0, 0]
-    first, log_scale = gradient[0] / pivot + steps[0] / jnp.sqrt(pivot), -jnp.log(pivot).sum() / 2
+    pivot = information[-1, -1] + sigma[-1] ** -2
+    last, log_scale = gradient[-1] / pivot + steps[-1] / jnp.sqrt(pivot), -jnp.log(pivot).sum() / 2
     if len(gradient) == 1:
-        return first[None], log_scale
-    ratios = precision[0, 1:] / pivot
+        return [last], log_scale
+    ratios = information[-1, :-1] / pivot
     rest, more = _normal_draw(
-        precision[1:, 1:] - ratios[:, None] * precision[0, 1:], gradient[1:] - ratios * gradient[0], steps[1:]
+        information[:-1, :-1] - ratios[:, None] * information[-1, :-1],
+        sigma[:-1],
+        [own - ratio * gradient[-1] for own, ratio in zip(gradient, ratios, strict=False)],
+        steps[:-1],
     )
-    return jnp.vstack([first - (ratios * rest).sum(axis=0), rest]), log_scale + more
+    return [*rest, last - sum(map(mul, ratios, rest))], log_scale + more
 
 
 def _score_and_information(

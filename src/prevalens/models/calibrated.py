@@ -29,7 +29,7 @@ import numpyro.distributions as dist
 from jax.scipy.special import ndtr
 
 from prevalens.arrays import AnyArray, Flags, Floats, Integers
-from prevalens.models.area_effects import AreaDesign, sample_effects
+from prevalens.models.area_effects import AreaDesign, GivenEffects, sample_effects
 from prevalens.models.loadings import Loadings
 from prevalens.models.patterns import all_patterns
 from prevalens.models.population import Population, observe, record_prevalence
@@ -81,7 +81,7 @@ class Calibrated(NamedTuple):
     """(design, case or not, groups, patterns): charts whose area is not known."""
     stated: Floats | None
     """(1 + 2K, 2): priors on prevalence, sensitivities and specificities, as successes and failures."""
-    design: AreaDesign | None = None
+    design: AreaDesign | GivenEffects | None = None
     """None for a single area."""
     loadings: Loadings | None = None
 
@@ -90,9 +90,10 @@ def calibrated(data: Calibrated) -> None:
     shares = data.shares
     by_status = _sample_true_shares(shares.full)
     odds = (shares.within @ by_status[0]) / (shares.within @ by_status[1]) * jnp.exp(_sample_strata(data))
-    free = numpyro.sample("pattern_log_odds", dist.Normal().expand(shares.free.shape).mask(~shares.free))
-    relative, odds_ratios, slopes = _sample_areas(data, jnp.where(shares.free, free, 0)[..., None])
-    observe(data.population, (relative * shares.by_area)[None])
+    relative, effects = pattern_counts(data)
+    odds_ratios, slopes = (
+        (jnp.ones(relative.shape), None) if effects is None else _sample_areas(data, *effects)
+    )
 
     joint = _by_status(shares.by_stratum[..., None] * relative, odds[..., None] * odds_ratios)
     region = (joint * data.stratified.shares[:, :, None]).sum(axis=(1, 4))
@@ -107,6 +108,31 @@ def calibrated(data: Calibrated) -> None:
         persons = shares.by_stratum[stratum, group] * relative[group, :, area]
         in_cells = _by_status(persons.T, (odds[stratum, group] * odds_ratios[group, :, area]).T)
         numpyro.factor("located", data.located.counts * jnp.log(_chart_chances(in_cells, axis=1)))
+
+
+def pattern_counts(data: Calibrated) -> tuple[AnyArray, tuple[AnyArray, AnyArray, AnyArray] | None]:
+    """The counts' part. Gives each area's p over the expected, (groups, patterns, areas), and its effects."""
+    free, expected, loadings = data.shares.free, data.shares.by_area, data.loadings
+    level = jnp.where(
+        free, numpyro.sample("pattern_log_odds", dist.Normal().expand(free.shape).mask(~free)), 0
+    )
+
+    def relative(effects: AnyArray) -> AnyArray:
+        weights = jnp.exp(
+            level[..., None] + (0 if loadings is None else _moved(loadings.log_shares, effects))
+        )
+        return weights / (weights * expected).sum(axis=1, keepdims=True)
+
+    effects = None
+    if data.design is not None:
+        effects = sample_effects(data.population, data.design, lambda e: (expected * relative(e))[None])
+    ratios = relative(None if effects is None else effects[0])
+    observe(data.population, (expected * ratios)[None])
+    return ratios, effects
+
+
+def _moved(by: AnyArray, effects: AnyArray) -> AnyArray:
+    return (by[..., None] * effects[:, None, None]).sum(axis=0)
 
 
 def _by_status(persons: AnyArray, odds: AnyArray) -> AnyArray:
@@ -157,35 +183,22 @@ def _sample_strata(data: Calibrated) -> AnyArray:
     return moves
 
 
-def _sample_areas(data: Calibrated, level: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
-    """Each area's p over the expected, and its odds ratio of v: (groups, patterns, areas).
+def _sample_areas(
+    data: Calibrated, effects: AnyArray, coefficients: AnyArray, sigma: AnyArray
+) -> tuple[AnyArray, AnyArray]:
+    """Each area's odds ratio of v: (groups, patterns, areas).
 
     Then what a standard deviation of u, and of each covariate, adds to log p and to logit v:
     (2, terms, groups, patterns).
     """
-    design, loadings, expected = data.design, data.loadings, data.shares.by_area
-
-    def relative(moves: AnyArray) -> AnyArray:
-        weights = jnp.exp(level + moves)
-        return weights / (weights * expected).sum(axis=1, keepdims=True)
-
-    if design is None or loadings is None:
-        return relative(0), jnp.ones(expected.shape), None
-
-    def moved(by: AnyArray, effects: AnyArray) -> AnyArray:
-        return (by[..., None] * effects[:, None, None]).sum(axis=0)
-
-    def chances(effects: AnyArray) -> AnyArray:
-        return (expected * relative(moved(loadings.log_shares, effects)))[None]
-
-    sigma = jnp.append(numpyro.sample("sigma", dist.HalfNormal(np.ones(2))), loadings.sensitivity_spread)
-    effects, coefficients = sample_effects(data.population, design, sigma, chances, explained=2)
+    loadings = data.loadings
+    assert loadings is not None
     log_odds, tau = _sample_accounts(data, loadings)
     unexplained = tau[:, None] * _sample_unexplained(data, tau)
-    odds_ratios = jnp.exp(moved(log_odds, effects) + _spread_over_patterns(data, unexplained))
+    odds_ratios = jnp.exp(_moved(log_odds, effects) + _spread_over_patterns(data, unexplained))
     terms = jnp.column_stack([sigma * np.eye(len(sigma))[0], coefficients])
     slopes = jnp.einsum("kt,mkgp->mtgp", terms, jnp.stack([loadings.log_shares, log_odds]))
-    return relative(moved(loadings.log_shares, effects)), odds_ratios, slopes
+    return odds_ratios, slopes
 
 
 def _sample_unexplained(data: Calibrated, tau: AnyArray) -> AnyArray:
@@ -200,7 +213,7 @@ def _sample_unexplained(data: Calibrated, tau: AnyArray) -> AnyArray:
         weights = _spread_over_patterns(data, np.eye(2))[group].T
         squares = weights**2 * (cases * (1 - v) ** 2 + others * v**2)
         information = information.at[:, area].add(squares.sum(axis=1))
-    scale = (1 + tau[:, None] ** 2 * information) ** -0.5
+    scale = 1 / jnp.sqrt(1 + tau[:, None] ** 2 * information)
     epsilon = scale * numpyro.sample("chart_steps", dist.Normal().expand(scale.shape).mask(False))
     numpyro.factor("chart_prior", jnp.log(scale) - epsilon**2 / 2)
     return epsilon

@@ -15,7 +15,7 @@ import numpyro.distributions as dist
 from jax.nn import sigmoid
 
 from prevalens.arrays import AnyArray, Flags, Floats
-from prevalens.models.area_effects import AreaDesign, sample_effects
+from prevalens.models.area_effects import AreaDesign, GivenEffects, sample_effects
 from prevalens.models.patterns import independent
 from prevalens.models.population import Population, observe, record_prevalence, sample_offsets
 
@@ -25,7 +25,7 @@ AREA_SPREAD, ACCURACY_SPREAD = 1.0, 0.5
 
 class Hierarchical(NamedTuple):
     population: Population
-    design: AreaDesign | None
+    design: AreaDesign | GivenEffects | None
     """None for a single area. It has 1 kind of effect, or 1 + 2K if accuracy is partly pooled."""
     prevalence_prior: Floats
     """Two Beta shapes."""
@@ -63,9 +63,7 @@ def hierarchical(data: Hierarchical) -> None:
     if design is None:
         effects = np.zeros((1, 1))
     else:
-        scales = np.where(np.arange(len(design.expansion.effects)) == 0, AREA_SPREAD, ACCURACY_SPREAD)
-        sigma = numpyro.sample("sigma", dist.HalfNormal(scales))
-        effects, slopes = sample_effects(population, design, sigma, chances, explained=1)
+        effects, slopes, sigma = sample_effects(population, design, chances)
         numpyro.deterministic("slopes", slopes[0])
         numpyro.deterministic("area_spread", sigma[0])
     observe(population, chances(effects))

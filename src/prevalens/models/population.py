@@ -52,7 +52,7 @@ def sample_offsets(population: Population, kinds: int) -> AnyArray:
 
 
 def observe(population: Population, chances: AnyArray) -> None:
-    numpyro.deterministic("chances", chances)
+    numpyro.deterministic("expected", (chances * population.counts.sum(axis=2, keepdims=True)).sum(axis=0))
     numpyro.factor("counts", (population.counts * jnp.log(chances)).sum())
 
 

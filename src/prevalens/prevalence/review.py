@@ -19,9 +19,9 @@ from prevalens.inference.seeds import seed_for
 from prevalens.models.patterns import NULL
 from prevalens.prevalence.assumed_dependence import fit_grid, is_plausible
 from prevalens.prevalence.inputs.evidence import Evidence
-from prevalens.prevalence.pooled.calibrated import MAX_CLUES, mode_of
+from prevalens.prevalence.pooled.calibrated import MAX_CLUES, problem_of
 from prevalens.prevalence.pooled.counts import PooledCounts, pooled_counts
-from prevalens.prevalence.pooled.sampling import Mode
+from prevalens.prevalence.pooled.sampling import Mode, find_mode
 from prevalens.results.intervals import QUANTILES
 
 GUESS_WEIGHT, GUESS_WEIGHT_BESIDE_CASES = 30, 4
@@ -67,7 +67,7 @@ def plan_review(evidence: Evidence, charts: int) -> Plan:
             f"--charts is {charts:,}, but only {unread.sum():,} persons are left to draw. Ask for fewer."
         )
 
-    guessed = mode_of(evidence, _with_guess(evidence, table))
+    guessed = find_mode(*problem_of(evidence, _with_guess(evidence, table)))
     so_far = _outlook(evidence, table, guessed)
     planned = np.zeros_like(unread)
     for _ in range(charts):
@@ -87,9 +87,8 @@ def plan_review(evidence: Evidence, charts: int) -> Plan:
 def _width(evidence: Evidence, table: PooledCounts, guessed: Mode, split: Integers) -> float:
     charts, v = table.charts, guessed.sites()["pattern_share"][table.real]
     charts[1][:, table.real] += split * np.array([v, 1 - v])
-    draws = (
-        mode_of(evidence, replace(table, unlocated=charts)).sample(seed_for(evidence.seed, "review")).draws
-    )
+    mode = find_mode(*problem_of(evidence, replace(table, unlocated=charts)))
+    draws = mode.sample(seed_for(evidence.seed, "review")).draws
     lower, median, upper = np.quantile(draws["prevalence"], [*QUANTILES.values()])
     return float((upper - lower) / median)
 
@@ -116,7 +115,7 @@ def _outlook(evidence: Evidence, table: PooledCounts, guessed: Mode) -> _Outlook
     here, slopes = _slopes(guessed)
     by_status, by_pattern = table.charts * evidence.chart_weights[..., None, None]
     samples = {
-        "chances": table.counts.sum(axis=2, keepdims=True),
+        "expected": 1,
         "chart_chances": np.stack(
             np.broadcast_arrays(by_status.sum(axis=2, keepdims=True), by_pattern.sum(axis=0))
         ),
@@ -124,7 +123,7 @@ def _outlook(evidence: Evidence, table: PooledCounts, guessed: Mode) -> _Outlook
     }
     information = np.eye(len(guessed.normal.centre))  # The priors on v are standard normals.
     for name, sizes in samples.items():
-        scaled = (slopes[name] * np.sqrt(sizes / here[name])).reshape(len(information), -1)
+        scaled = (slopes[name] * np.sqrt(sizes / np.maximum(here[name], 1e-300))).reshape(len(information), -1)
         information += scaled @ scaled.T
 
     true_share = here["chart_chances"][1, 0][table.real]
@@ -155,7 +154,7 @@ def _slopes(mode: Mode) -> tuple[dict[str, Floats], dict[str, Floats]]:
     def chances(position: Floats) -> dict[str, Floats]:
         sites = mode.sites(position)
         stated = np.hstack([sites[name] for name in ("prevalence", "sensitivity", "specificity")])
-        kept = {name: sites[name] for name in ("prevalence", "chances", "chart_chances")}
+        kept = {name: sites[name] for name in ("prevalence", "expected", "chart_chances")}
         return kept | {"accuracy": np.array([stated, 1 - stated])}
 
     centre, step = mode.normal.centre, 1e-6

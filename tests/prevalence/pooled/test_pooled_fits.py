@@ -5,13 +5,14 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from prevalens.inference import nuts
+from prevalens.inference import hmc
 from prevalens.prevalence.headline import conclude_table
 from prevalens.prevalence.inputs.evidence import Evidence
-from prevalens.prevalence.pooled.calibrated import mode_of
+from prevalens.prevalence.pooled.calibrated import problem_of
 from prevalens.prevalence.pooled.counts import pooled_counts
 from prevalens.prevalence.pooled.prior_sensitivity import check_priors, halved_priors
 from prevalens.prevalence.pooled.run import fit_table
+from prevalens.prevalence.pooled.sampling import find_mode
 from prevalens.results.store import combine, open_results, write_results
 from prevalens.simulate.tables import CLUES, PATTERNS, Scenario, SimulatedTable, simulate_table
 from prevalens.study.models import Priors
@@ -110,12 +111,13 @@ def test_charts_repair_what_independence_gets_wrong(dependent):
 
 def test_a_few_areas_make_no_funnel(monkeypatch):
     """Retries would often get through one, slowly, so only the first run is judged."""
-    monkeypatch.setattr(nuts, "EFFORTS", nuts.EFFORTS[:1])
+    monkeypatch.setattr(hmc, "EFFORTS", hmc.EFFORTS[:1])
     divergences = 0
     for seed in range(4):
         city = simulate_table(seed, DEPENDENT, areas=4)
         evidence = Evidence(city.counts, CLUES, city.charts(seed, cases=250, by_pattern=50))
-        divergences += mode_of(evidence, pooled_counts(evidence, charts=True)).sample(seed).divergences
+        problem = problem_of(evidence, pooled_counts(evidence, charts=True))
+        divergences += find_mode(*problem).sample(seed).divergences
     assert divergences < 16  # One draw in a thousand.
 
 

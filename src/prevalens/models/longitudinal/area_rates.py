@@ -12,15 +12,14 @@ import numpyro
 import numpyro.distributions as dist
 
 from prevalens.arrays import AnyArray
-from prevalens.models.area_effects import AreaDesign, sample_effects
-from prevalens.models.hierarchical import AREA_SPREAD
+from prevalens.models.area_effects import AreaDesign, GivenEffects, sample_effects
 from prevalens.models.population import Population, observe, record_prevalence, sample_offsets
 
 
 class AreaRates(NamedTuple):
     population: Population
     """With one group and two patterns: cases, then the rest."""
-    design: AreaDesign | None
+    design: AreaDesign | GivenEffects | None
 
 
 def area_rates(data: AreaRates) -> None:
@@ -35,8 +34,7 @@ def area_rates(data: AreaRates) -> None:
     if data.design is None:
         effects = np.zeros((1, 1))
     else:
-        sigma = numpyro.sample("sigma", dist.HalfNormal(np.array([AREA_SPREAD])))
-        effects, slopes = sample_effects(data.population, data.design, sigma, chances, explained=1)
+        effects, slopes, _ = sample_effects(data.population, data.design, chances)
         numpyro.deterministic("slopes", slopes[0])
     observe(data.population, chances(effects))
     record_prevalence(data.population, chances(effects)[:, :, 0])

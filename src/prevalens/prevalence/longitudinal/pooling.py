@@ -1,18 +1,18 @@
 """Each area's rate over the region's, from the pooled model of age, sex, covariates and neighbours."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from prevalens.arrays import Floats
+from prevalens.models.area_effects import area_design
+from prevalens.models.hierarchical import AREA_SPREAD
 from prevalens.models.longitudinal.area_rates import AreaRates, area_rates
 from prevalens.models.population import population_of
 from prevalens.prevalence.inputs.evidence import Evidence
 from prevalens.prevalence.longitudinal.draws import DRAWS
 from prevalens.prevalence.longitudinal.totals import Totals
-from prevalens.prevalence.pooled.sampling import design_of, find_mode
-from prevalens.prevalence.rows import convergence_verdict
+from prevalens.prevalence.pooled.sampling import Problem, posterior_of
 from prevalens.results.verdict import Verdict
 
 
@@ -35,12 +35,14 @@ def pool(evidence: Evidence, totals: Totals, standard: Floats, seed: int, thread
     rate, areas = (found.sum() + 0.5) / (denominator.sum() + 1), found.shape[1]
     effects = np.log((found.sum(axis=0) + 5) / (rate * denominator.sum(axis=0) + 5))
     covariates = {name: np.pad(x, (0, areas - len(x))) for name, x in evidence.area_data.covariates.items()}
-    evidence = replace(evidence, area_data=replace(evidence.area_data, covariates=covariates))
+    design = area_design(effects[None], covariates, evidence.area_data.edges, [AREA_SPREAD], fixed=True)
     data = AreaRates(
         population_of(counts, np.array([[[1], [0]]]), standard),
-        design_of(evidence, effects[None], fixed=True) if areas > 1 else None,
+        design if areas > 1 else None,
     )
-    posterior = find_mode(area_rates, data, {"log_odds": np.log(rate / (1 - rate))}).sample(seed, threads)
+    posterior = posterior_of(
+        Problem(area_rates, data, {"log_odds": np.log(rate / (1 - rate))}), seed, threads
+    )
     merged = {name: np.concatenate(chains) for name, chains in posterior.draws.items()}
     size = len(merged["prevalence"])
     draws = {name: values[np.arange(DRAWS) * size // DRAWS] for name, values in merged.items()}
@@ -52,6 +54,5 @@ def pool(evidence: Evidence, totals: Totals, standard: Floats, seed: int, thread
         standardising=np.column_stack([draws["standardised"], draws["area_standardised"]]) / crude,
         by_stratum=draws["stratum_prevalence"] / crude[:, :1],
         slopes=draws.get("slopes", np.zeros((DRAWS, 0))) / (1 - dilution),
-        verdict=convergence_verdict(posterior.worst_rhat, posterior.least_ess, posterior.divergences)
-        or Verdict(),
+        verdict=posterior.failure or Verdict(),
     )

@@ -1,26 +1,26 @@
 """`calibrated`: from the counts and charts to the two-phase model's data, and its verdict."""
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
 
 from prevalens.arrays import Floats
-from prevalens.models.loadings import fit_loadings
+from prevalens.inference.seeds import seed_for
+from prevalens.models.loadings import SPREAD_SCALES, fit_loadings
 from prevalens.models.patterns import NULL, all_patterns
 from prevalens.prevalence.inputs.evidence import Evidence
 from prevalens.prevalence.inputs.priors import BetaPrior
 from prevalens.prevalence.pooled.counts import PooledCounts, pooled_counts
 from prevalens.prevalence.pooled.prior_sensitivity import halved_priors
-from prevalens.prevalence.pooled.rows import width_verdict
+from prevalens.prevalence.pooled.rows import checked_results, width_verdict
 from prevalens.prevalence.rows import NOBODY_HAS_A_CLUE, unfitted
 from prevalens.results.store import Results
 from prevalens.results.verdict import Verdict, worst
 
 if TYPE_CHECKING:
     from prevalens.models.calibrated import Calibrated, LocatedCharts, PatternShares
-    from prevalens.prevalence.pooled.sampling import Mode
+    from prevalens.prevalence.pooled.sampling import Problem
 
 METHOD = "calibrated"
 MAX_CLUES = 6
@@ -60,35 +60,50 @@ def fit(evidence: Evidence, threads: int = 1) -> Results:
         return unfitted(METHOD, evidence.region_and_areas, NOBODY_HAS_A_CLUE)
 
     # Only now, so that a job with nothing to fit does not wait for JAX.
-    from prevalens.prevalence.pooled.sampling import sample_and_check
+    from prevalens.prevalence.pooled.charts_given_counts import approximated
+    from prevalens.prevalence.pooled.sampling import posterior_of
 
-    judge, others = partial(_verdict, evidence, table), partial(_other_priors, evidence)
-    return sample_and_check(METHOD, evidence, table, mode_of(evidence, table), threads, judge, others)
+    posterior = posterior_of(
+        problem_of(evidence, table), seed_for(evidence.seed, METHOD), threads, approximated
+    )
+    verdict, others = _verdict(evidence, table, posterior.draws), _other_priors(evidence, posterior.draws)
+    return checked_results(METHOD, evidence, table, posterior, verdict, others)
 
 
-def mode_of(evidence: Evidence, table: PooledCounts) -> "Mode":
+def problem_of(evidence: Evidence, table: PooledCounts) -> "Problem":
     """The region is fitted first, as one table. Its v fixes the loadings by which the areas differ."""
     from prevalens.inference.runtime import use_device
+    from prevalens.models.area_effects import area_design
     from prevalens.models.calibrated import calibrated
-    from prevalens.prevalence.pooled.sampling import design_of, find_mode
+    from prevalens.prevalence.pooled.sampling import Problem, find_mode
 
     use_device(evidence.options.device)
     whole, guess = table.region(), _guess(table)
     scores = ndtri(np.arcsin(np.sqrt(guess)) * 2 / np.pi)
     start = {"share_scores": np.append(-0.3, scores[1:]), "stratum_slopes": 0.8, "stratum_tau": -1.0}
     data = _data(evidence, whole, guess)
-    region = find_mode(calibrated, data, start)
     if table.counts.shape == whole.counts.shape:
-        return region
+        return Problem(calibrated, data, start)
 
-    start |= {"share_scores": region.sites()["share_scores"]}
-    data = _data(evidence, table, guess)._replace(true_share=region.sites()["pattern_share"])
+    region = find_mode(calibrated, data, start).sites()
+    start |= {"share_scores": region["share_scores"]}
+    data = _data(evidence, table, guess)._replace(true_share=region["pattern_share"])
     if len(table.areas) > 1:
         counts, least = table.counts.sum(axis=0), evidence.pooling.sensitivity_spread
         loadings, effects = fit_loadings(counts, data.shares.by_area, table.patterns, data.true_share, least)
         effects -= np.log(np.average(np.exp(effects), axis=1, weights=table.persons))[:, None]
-        data = data._replace(design=design_of(evidence, effects, fixed=True), loadings=loadings)
-    return find_mode(calibrated, data, start)
+        known, spreads = evidence.area_data, loadings.sensitivity_spread
+        design = area_design(
+            effects,
+            known.covariates,
+            known.edges,
+            SPREAD_SCALES[:2],
+            spreads=spreads,
+            explained=2,
+            fixed=True,
+        )
+        data = data._replace(design=design, loadings=loadings)
+    return Problem(calibrated, data, start)
 
 
 def _guess(table: PooledCounts) -> Floats:

@@ -1,16 +1,16 @@
 """`hierarchical`: the latent class model with its areas pooled."""
 
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import logit
 
 from prevalens.arrays import Floats
+from prevalens.inference.seeds import seed_for
 from prevalens.prevalence.inputs.evidence import Evidence
 from prevalens.prevalence.pooled.counts import PooledCounts, pooled_counts
 from prevalens.prevalence.pooled.prior_sensitivity import halved_priors
-from prevalens.prevalence.pooled.rows import width_verdict
+from prevalens.prevalence.pooled.rows import checked_results, width_verdict
 from prevalens.prevalence.rows import INDEPENDENCE_CAVEAT, unfitted
 from prevalens.prevalence.verdicts import hierarchical_weakness
 from prevalens.results.store import Results
@@ -18,7 +18,7 @@ from prevalens.results.verdict import Verdict
 
 if TYPE_CHECKING:
     from prevalens.models.hierarchical import Hierarchical
-    from prevalens.prevalence.pooled.sampling import Mode
+    from prevalens.prevalence.pooled.sampling import Problem
 
 METHOD = "hierarchical"
 TOO_FEW_CLUES = Verdict(
@@ -33,18 +33,23 @@ def fit(evidence: Evidence, threads: int = 1) -> Results:
         return unfitted(METHOD, evidence.region_and_areas, TOO_FEW_CLUES)
 
     # Only now, so that a job with nothing to fit does not wait for JAX.
-    from prevalens.prevalence.pooled.sampling import sample_and_check
+    from prevalens.prevalence.pooled.sampling import posterior_of
 
     table = pooled_counts(evidence, strata=evidence.pooling.strata)
-    judge, others = partial(_verdict, evidence), partial(halved_priors, evidence, flat_too=True)
-    return sample_and_check(METHOD, evidence, table, mode_of(evidence, table), threads, judge, others)
+    posterior = posterior_of(problem_of(evidence, table), seed_for(evidence.seed, METHOD), threads)
+    verdict, others = (
+        _verdict(evidence, posterior.draws),
+        halved_priors(evidence, posterior.draws, flat_too=True),
+    )
+    return checked_results(METHOD, evidence, table, posterior, verdict, others)
 
 
-def mode_of(evidence: Evidence, table: PooledCounts) -> "Mode":
+def problem_of(evidence: Evidence, table: PooledCounts) -> "Problem":
     from prevalens.inference.runtime import use_device
-    from prevalens.models.hierarchical import Hierarchical, hierarchical
+    from prevalens.models.area_effects import area_design
+    from prevalens.models.hierarchical import ACCURACY_SPREAD, AREA_SPREAD, Hierarchical, hierarchical
     from prevalens.models.population import population_of
-    from prevalens.prevalence.pooled.sampling import design_of, find_mode
+    from prevalens.prevalence.pooled.sampling import Problem
 
     use_device(evidence.options.device)
     priors = list(zip(*map(evidence.stated_accuracy, table.clues), strict=True))
@@ -53,15 +58,16 @@ def mode_of(evidence: Evidence, table: PooledCounts) -> "Mode":
     with_clue = np.tensordot(table.has_clue, table.counts.sum(axis=0), axes=2)
     expected = table.persons * with_clue.sum() / table.persons.sum()
     effects = np.eye(kinds)[0][:, None] * np.log((with_clue + 5) / (expected + 5))
+    known, scales = evidence.area_data, [AREA_SPREAD] + [ACCURACY_SPREAD] * (kinds - 1)
     data = Hierarchical(
         population_of(table.counts, table.patterns, table.standard),
-        design_of(evidence, effects) if len(table.areas) > 1 else None,
+        area_design(effects, known.covariates, known.edges, scales) if len(table.areas) > 1 else None,
         prevalence_prior=np.array([evidence.prevalence_prior.a, evidence.prevalence_prior.b], dtype=float),
         accuracy_prior=np.array([[(one.a, one.b) for one in measure] for measure in priors], dtype=float),
         sensitivity_leads=weights[0] > weights[1],
         better_than_chance=np.array(float(evidence.options.better_than_chance)),
     )
-    return find_mode(hierarchical, data, _start(evidence.cells.clue_rates, data, weights > 0))
+    return Problem(hierarchical, data, _start(evidence.cells.clue_rates, data, weights > 0))
 
 
 def _start(rates: Floats, data: "Hierarchical", informed: Any) -> dict[str, Any]:

@@ -5,7 +5,7 @@ Each check sets G² of the real counts against G² of a replicate, draw by draw 
 """
 
 from collections import defaultdict
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
@@ -20,11 +20,6 @@ from prevalens.prevalence.pooled.counts import PooledCounts
 from prevalens.results.schemas.estimates import MODEL_FIT
 from prevalens.results.store import Results
 
-if TYPE_CHECKING:
-    from prevalens.inference.nuts import Posterior
-    from prevalens.prevalence.pooled.sampling import Mode
-
-REPLICATES = 400
 NOTES = {
     "fit_across_areas": (
         "Across areas the counts do not fit independent clues of constant accuracy: the clues go together, "
@@ -38,18 +33,16 @@ OTHER_CHARTS = "Check that the charts were drawn at random from this population,
 
 
 def check_fit(
-    method: str, evidence: Evidence, table: PooledCounts, mode: "Mode", posterior: "Posterior"
+    method: str, evidence: Evidence, table: PooledCounts, draws: Iterable[dict[str, Floats]]
 ) -> Results:
     random = np.random.default_rng(seed_for(evidence.seed, method, "checks"))
-    positions = posterior.positions[:: len(posterior.positions) // REPLICATES]
-    counts, sizes = _by_area(table.counts), mode.data.population.counts.sum(axis=2, keepdims=True)
+    counts = _by_area(table.counts.sum(axis=0))  # Strata would only thin the cells.
     charts, wanted = table.charts * evidence.chart_weights[..., None, None], METHODS[method].checks
     misfits: dict[str, list[Floats]] = defaultdict(list)
-    mean = np.zeros_like(counts)
-    for position in positions:
-        sites = mode.sites(position)
-        expected = _by_area(sites["chances"] * table.real[..., None] * np.asarray(sizes))
-        mean += expected / len(positions)
+    total = np.zeros_like(counts)
+    for sites in draws:
+        expected = _by_area(sites["expected"]) * table.real
+        total += expected
         replicate = _replicate(random, counts, expected)
         misfits["fit_across_areas"].append(_misfits(counts, replicate, expected))
         if "pattern_totals" in wanted:
@@ -61,13 +54,12 @@ def check_fit(
             )
     advice = {"fit_to_charts": CLINIC_CASES if charts[0, 0].any() else OTHER_CHARTS}
     checks = [_check(method, name, np.array(pairs), advice.get(name)) for name, pairs in misfits.items()]
-    model_fit = _model_fit(table, counts, mean, checks[0])
+    model_fit = _model_fit(table, counts, total / len(misfits["fit_across_areas"]), checks[0])
     return Results({"checks": check_rows(c for c in checks if c.check in wanted), "model_fit": model_fit})
 
 
 def _by_area(cells: Floats) -> Floats:
-    """To (areas, groups, patterns). Strata would only thin the cells."""
-    return np.asarray(np.moveaxis(cells.sum(axis=0), -1, 0))
+    return np.ascontiguousarray(np.moveaxis(cells, -1, 0))
 
 
 def _replicate(random: np.random.Generator, counts: Floats, expected: Floats) -> Floats:

@@ -8,7 +8,10 @@ import polars as pl
 from prevalens.arrays import Floats
 from prevalens.prevalence.inputs.area_data import AreaData
 from prevalens.prevalence.inputs.evidence import Evidence
+from prevalens.prevalence.methods import METHODS
 from prevalens.prevalence.pooled.counts import PooledCounts
+from prevalens.prevalence.pooled.predictive import check_fit
+from prevalens.prevalence.pooled.prior_sensitivity import check_priors
 from prevalens.prevalence.rows import (
     NO_PERSONS,
     Summary,
@@ -22,40 +25,66 @@ from prevalens.prevalence.rows import (
 from prevalens.prevalence.verdicts import weakness
 from prevalens.results.intervals import QUANTILES
 from prevalens.results.schema import UNKNOWN_AREA
-from prevalens.results.store import Results
+from prevalens.results.store import Results, combine
 from prevalens.results.verdict import Verdict
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from prevalens.inference.nuts import Posterior
+    from prevalens.prevalence.pooled.sampling import PooledPosterior
 
 KEPT_DRAWS = 1000
 SCALARS = ("prevalence", "missed", "spatial_share", "area_spread")
 
 
-def pooled_results(
-    method: str, evidence: Evidence, table: PooledCounts, posterior: "Posterior", verdict: Verdict
+def checked_results(
+    method: str,
+    evidence: Evidence,
+    table: PooledCounts,
+    posterior: "PooledPosterior",
+    verdict: Verdict,
+    other_priors: dict[str, Floats],
+) -> Results:
+    """`other_priors` are the log density ratios, draw by draw, of priors to try in place of the model's."""
+    if posterior.failure:
+        return _results(method, evidence, table, posterior, posterior.failure.noting(verdict.note))
+    parts = [
+        _results(method, evidence, table, posterior, verdict),
+        check_fit(method, evidence, table, posterior.replicates()),
+    ]
+    if "prior_sensitivity" in METHODS[method].checks:
+        parts.append(check_priors(method, evidence, posterior.draws, other_priors))
+    return combine(parts)
+
+
+def _results(
+    method: str, evidence: Evidence, table: PooledCounts, posterior: "PooledPosterior", verdict: Verdict
 ) -> Results:
     draws, areas, area_data = posterior.draws, evidence.region_and_areas, evidence.area_data
     peopled = np.append(True, table.persons > 0)[: len(areas)]
 
     def region_and_areas(sites: dict[str, Floats], name: str) -> Floats:
-        both = np.concatenate([sites[name][..., None], sites[f"area_{name}"]], axis=-1)[..., : len(areas)]
-        return np.where(peopled, both, np.nan)
+        return np.where(peopled, np.append(sites[name], sites[f"area_{name}"])[: len(areas)], np.nan)
 
-    numbers = _summary(region_and_areas(draws, "prevalence"))
+    def summary_of(name: str) -> Summary:
+        region, by_area = _summary(draws[name]), _summary(draws[f"area_{name}"])
+        return {
+            end: region_and_areas({name: region[end], f"area_{name}": by_area[end]}, name) for end in region
+        }
+
+    numbers = summary_of("prevalence")
     verdicts = [
         verdict.noting(area_data.notes.get(area)) if anyone else NO_PERSONS
         for area, anyone in zip(areas, peopled, strict=True)
     ]
-    numbers["rhat"] = region_and_areas(posterior.rhat, "prevalence")
-    numbers["ess"] = region_and_areas(posterior.ess, "prevalence")
+    if posterior.rhat:
+        numbers["rhat"] = region_and_areas(posterior.rhat, "prevalence")
+        numbers["ess"] = region_and_areas(posterior.ess, "prevalence")
 
     # These take their status from the prevalence rows, in `headline`.
     derived = {"ranks": _ranks(table, draws), "prevalence_ratios": _ratios(table, area_data, draws)}
     if table.strata is not None:
-        standardised = _summary(region_and_areas(draws, "standardised"))
+        standardised = summary_of("standardised")
         derived["standardised_prevalence"] = labelled_rows(standardised, area=areas)
         by_stratum = pl.DataFrame(_summary(draws["stratum_prevalence"]))
         derived["stratum_prevalence"] = table.strata.drop("weight").hstack(by_stratum)
@@ -96,8 +125,9 @@ def _accuracy(method: str, table: PooledCounts, draws: dict[str, Floats]) -> pl.
     names = ("prevalence", "sensitivity", "specificity")
     parts = [rows([None], *(draws[name] for name in names))]
     if "area_sensitivity" in draws:
-        for area in np.flatnonzero(table.persons):
-            parts.append(rows([table.areas[area]], *(draws[f"area_{name}"][:, :, area] for name in names)))
+        for some in np.array_split(np.flatnonzero(table.persons), 1 + len(table.areas) // 500):
+            labels = [table.areas[area] for area in some]
+            parts.append(rows(labels, *(draws[f"area_{name}"][:, :, some] for name in names)))
     return pl.concat(parts)
 
 
@@ -128,7 +158,8 @@ def _ratios(table: PooledCounts, area_data: AreaData, draws: dict[str, Floats]) 
 
 
 def _dataset(table: PooledCounts, area_data: AreaData, draws: dict[str, Floats]) -> "xr.Dataset":
-    evenly = np.arange(KEPT_DRAWS) * draws["prevalence"].shape[1] // KEPT_DRAWS
+    length = draws["prevalence"].shape[1]
+    evenly = np.arange(KEPT_DRAWS) * length // KEPT_DRAWS if length > KEPT_DRAWS else slice(None)
     kept = {name: values[:, evenly] for name, values in draws.items()}
     variables: dict[str, tuple[list[str], Any]]
     variables = {name: ([], kept[name]) for name in SCALARS if name in kept}

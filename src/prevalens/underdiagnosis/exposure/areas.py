@@ -136,7 +136,7 @@ def _fit_alone(
 
 
 MOST_DENSE_AREAS = 50
-"""The batched sampler is the quicker, but its metric is a full matrix. NUTS takes over from here."""
+"""The batched sampler is the quicker, but its metric is a full matrix. `hmc` takes over from here."""
 
 
 class PooledEffects(NamedTuple):
@@ -174,7 +174,7 @@ def sample_pooled(
     starts = np.array([np.pad(scored.start(region), (0, 2 * len(areas.n))) for region in regions])
     starts[:, pooled_exposure.SPREAD] = np.log(0.2)
     if len(areas.n) > MOST_DENSE_AREAS:
-        return [_by_nuts(*fit, areas, threads) for fit in zip(regions, starts, seeds, strict=True)]
+        return [_by_hmc(*fit, areas, threads) for fit in zip(regions, starts, seeds, strict=True)]
     posterior = batched.sample(
         pooled_exposure.log_density,
         stack(regions),
@@ -204,17 +204,17 @@ def _areas(scored: ScoredAreas) -> pooled_exposure.ExposureAreas:
     return pooled_exposure.ExposureAreas(scored.patterns, n, relative_odds, *guesses)
 
 
-def _by_nuts(
+def _by_hmc(
     region: exposure.ExposureData,
     start: Floats,
     seed: int,
     areas: pooled_exposure.ExposureAreas,
     threads: int,
 ) -> PooledEffects:
-    from prevalens.inference import nuts
+    from prevalens.inference import hmc
 
     sites = {"shared": start[: -2 * len(areas.n)]}
-    posterior = nuts.sample(
+    posterior = hmc.sample(
         _as_sites, (region, areas), seed=seed, start=sites, local=["local"], threads=threads
     )
     verdict = convergence(posterior.worst_rhat, posterior.least_ess, posterior.divergences)

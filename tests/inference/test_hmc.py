@@ -7,7 +7,7 @@ import numpyro.distributions as dist
 import pytest
 from scipy import stats
 
-from prevalens.inference.nuts import sample
+from prevalens.inference.hmc import sample
 
 SCALES = np.linspace(0.5, 2, 80)
 
@@ -68,7 +68,7 @@ def funnel(depth):
 
 
 def test_a_hard_posterior_is_run_again_for_longer(caplog):
-    with caplog.at_level(logging.INFO, "prevalens.inference.nuts"):
+    with caplog.at_level(logging.INFO, "prevalens.inference.hmc"):
         posterior = sample(funnel, np.array(1.5), seed=1)
     assert len([record for record in caplog.records if "R-hat" in record.message]) > 1
     assert posterior.draws["x"].shape[1] > 1000
