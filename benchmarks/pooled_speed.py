@@ -31,9 +31,10 @@ CHANCES = "\n".join(
     for y, chance in enumerate(jags.pattern_chances(rate), 1)
 )
 # Scaling the area effects to an exact mean of 1 would make every update in JAGS touch every area, so it
-# gets the usual form, with a free intercept.
-JAGS_MODEL = (
-    """model {
+# gets the usual forms: a free intercept, and effects whose expected mean is 1. Its `calibrated` is a simpler
+# model than ours, with two effects an area and no use of the charts' areas.
+JAGS_MODELS = {
+    "hierarchical": """model {
 mu ~ dlogis(0, 1)
 sigma ~ dnorm(0, 1) T(0,)
 """
@@ -42,8 +43,26 @@ sigma ~ dnorm(0, 1) T(0,)
   eta[a] ~ dnorm(mu, pow(sigma, -2))
   risk[a] <- ilogit(eta[a])
   n[a, 1:8] ~ dmulti(risk[a] * case + (1 - risk[a]) * other, N[a])
-}}"""
-)
+}}""",
+    "calibrated": """model {
+for (y in 1:8) { g[y] ~ dexp(1) }
+for (y in 1:7) { p[y] <- g[y + 1] / sum(g); v[y] ~ dbeta(0.5, 0.5); proved[y] ~ dbin(v[y], read[y]) }
+for (y in 1:7) { d[y] ~ dnorm(0, 6.25) }
+for (k in 1:2) { sigma[k] ~ dnorm(0, 1) T(0,) }
+m ~ dbeta(1, 3)
+lean ~ dnorm(0, 4)
+true <- p * v
+false <- p - true
+lambda <- 1 + d - inprod(d, false) / sum(false)
+known ~ dmulti(c(sum(true) * m / (1 - m), true), sum_known)
+for (a in 1:A) {
+  u[a] ~ dnorm(-pow(sigma[1], 2) / 2, pow(sigma[1], -2))
+  w[a] ~ dnorm(lean * u[a] - pow(sigma[2], 2) / 2, pow(sigma[2], -2))
+  for (y in 1:7) { q[a, y] <- exp(u[a]) * true[y] + exp(lambda[y] * w[a]) * false[y] }
+  n[a, 1:8] ~ dmulti(c(1 - sum(q[a, ]), q[a, ]), N[a])
+  risk[a] <- exp(u[a]) * sum(true) / (1 - m)
+}}""",
+}
 
 
 def main():
@@ -58,8 +77,7 @@ def main():
     print(HEADER)
     for model in SCENARIOS:
         for areas in arguments.areas:
-            with_jags = model == "hierarchical" and areas <= JAGS_AREAS
-            for name, sampler in (("prevalens", cold_fit), ("JAGS", by_jags))[: 1 + with_jags]:
+            for name, sampler in (("prevalens", cold_fit), ("JAGS", by_jags))[: 1 + (areas <= JAGS_AREAS)]:
                 lines.append(f"| `{model}` | {name} | {areas:,} | {cells(*sampler(model, areas))} |")
                 print(lines[-1], flush=True)
     if arguments.areas == AREAS:
@@ -91,11 +109,17 @@ def cold_fit(model, areas):
 
 
 def by_jags(model, areas):
-    table = pooled_counts(evidence_for(model, areas))
-    data = {"A": areas, "n": table.counts[0, 0].T, "N": table.persons}
+    table = pooled_counts(evidence_for(model, areas), charts=True)
+    counts, (by_status, by_pattern) = table.counts[0, 0].T, table.charts[:, :, 0]
+    data = {"A": areas, "n": counts, "N": table.persons}
     start = {"mu": -4.6, "sigma": 0.3, "eta": np.full(areas, -4.6), "S": [0.7] * 3, "F": [0.005] * 3}
+    if model == "calibrated":
+        data |= {"known": by_status[0], "sum_known": by_status[0].sum()}
+        data |= {"proved": by_pattern[0, 1:], "read": by_pattern.sum(axis=0)[1:]}
+        start = {"g": 8 * counts.sum(axis=0) / counts.sum(), "v": (data["proved"] + 0.5) / (data["read"] + 1)}
+        start |= {"sigma": [0.3, 0.3], "m": 0.1}
     lengths = {"warmup": JAGS_ITERATIONS // 4, "iterations": JAGS_ITERATIONS}
-    draws, usage = jags.run(JAGS_MODEL, data, start, watch="risk", **lengths)
+    draws, usage = jags.run(JAGS_MODELS[model], data, start, watch="risk", **lengths)
     risk = draws.reshape(len(draws), areas, -1).swapaxes(0, 1)
     region = np.average(risk, axis=0, weights=table.persons)
     rhat, ess = diagnose(np.concatenate([region[None], risk]))

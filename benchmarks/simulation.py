@@ -21,7 +21,7 @@ from prevalens.prevalence.separate import run as separate
 from prevalens.results.store import Results, combine
 from prevalens.simulate.tables import CLUES, Scenario, simulate_table
 
-CITIES = 30
+CITIES = 90
 BOTH = Scenario(severity=1.0, look_alikes=0.04)
 SCENARIOS = {
     "independent": lambda city: Scenario(),

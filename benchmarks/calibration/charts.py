@@ -37,4 +37,6 @@ def replicate(rng):
     )
     evidence = Evidence(counts, CLUES, charts)
     truths = {"prevalence": cases.sum(), "true_share": v, "missed": missed}
-    return paired(truths, problem_of(evidence, pooled_counts(evidence, charts=True)), rng)
+    problem = problem_of(evidence, pooled_counts(evidence, charts=True))
+    # That part of the prior depends on the charts, so no truth can be drawn from it.
+    return paired(truths, problem._replace(data=problem.data._replace(tied_patterns=0.0)), rng)

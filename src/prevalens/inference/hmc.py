@@ -29,9 +29,10 @@ CHAINS = 4
 WARM_UP, DRAWS = 100, 1000
 """A chain. The largest R-hat of a hundred areas is seldom under 1.01 with fewer draws."""
 DIVERGENT_ENERGY = 1000
-# A retry costs several times the run before it, so a run this long, or chains this far apart, end it.
-MAX_GRADIENTS = 600_000
+# A retry costs several times the run before it, so chains this far apart, or a run this long, end it.
 HOPELESS_RHAT = 1.5
+MAX_WORK = 400_000_000
+"""Gradients times parameters, of which the smallest model counts for a hundred."""
 # Chains this close only need to be longer, so they are extended a little at a time.
 NEARLY_RHAT, EXTENSIONS = 1.03, 4
 
@@ -122,7 +123,8 @@ def sample_from(
                 more = chains.run(effort, draws * effort.rounds // 2)
                 history = _joined(partial(np.concatenate, axis=1), [history, more])
                 posterior = _diagnosed(history, chains.gradients)
-            hopeless = posterior.worst_rhat > HOPELESS_RHAT or chains.gradients > MAX_GRADIENTS
+            work = chains.gradients * max(len(normal.centre), 100)
+            hopeless = posterior.worst_rhat > HOPELESS_RHAT or work > MAX_WORK
             if posterior.converged or hopeless:
                 break
     return posterior

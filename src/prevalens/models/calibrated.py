@@ -84,11 +84,14 @@ class Calibrated(NamedTuple):
     design: AreaDesign | GivenEffects | None = None
     """None for a single area."""
     loadings: Loadings | None = None
+    tied_patterns: Floats | float = 0.0
+    """Known cases tie the patterns' v together, so that their priors would all push the total up. The prior
+    of so many patterns is made to bear on their mix alone, as a known case does."""
 
 
 def calibrated(data: Calibrated) -> None:
     shares = data.shares
-    by_status = _sample_true_shares(shares.full)
+    by_status = _sample_true_shares(shares.full, data.tied_patterns)
     odds = (shares.within @ by_status[0]) / (shares.within @ by_status[1]) * jnp.exp(_sample_strata(data))
     relative, effects = pattern_counts(data)
     odds_ratios, slopes = (
@@ -144,15 +147,16 @@ def _chart_chances(joint: AnyArray, axis: int) -> AnyArray:
     return jnp.stack([joint / joint.sum(axis=axis, keepdims=True), joint / joint.sum(axis=0)])
 
 
-def _sample_true_shares(p: Floats) -> AnyArray:
+def _sample_true_shares(p: Floats, tied_patterns: AnyArray) -> AnyArray:
     """v and 1 − v of each full pattern. They are sampled as normal scores: their logits have long tails."""
     scores = numpyro.sample("share_scores", dist.Normal().expand(p.shape))
     v = jnp.sin(np.pi / 2 * ndtr(jnp.stack([scores[1:], -scores[1:]]))) ** 2  # Beta(½, ½)
     log_product = numpyro.deterministic("log_share_product", jnp.log(v).sum())
-    numpyro.factor("true_share_prior", (TRUE_SHARE_PRIOR - 0.5) * log_product)
+    found = p[1:] @ v[0]
+    tied = tied_patterns * jnp.log(found)
+    numpyro.factor("true_share_prior", (TRUE_SHARE_PRIOR - 0.5) * log_product - TRUE_SHARE_PRIOR * tied)
     # The share of cases with no clue is Beta(1, 3), scaled to end where everyone without a clue is a case.
     rest = ndtr(-scores[0]) ** (1 / 3)
-    found = p[1:] @ v[0]
     no_clue = jnp.stack(
         [numpyro.deterministic("missed_of_possible", 1 - rest) * found, rest * (p[0] + found)]
     )

@@ -131,7 +131,14 @@ def _data(evidence: Evidence, table: PooledCounts, guess: Floats) -> "Calibrated
         located=_located(table.located * weights[..., None, None, None, None]),
         unlocated=table.unlocated * weights[..., None, None] if table.unlocated.any() else None,
         stated=stated if stated.any() else None,
+        tied_patterns=_tied_patterns(table.charts[:, 0] * weights[:, 0, None, None] * table.has_clue),
     )
+
+
+def _tied_patterns(cases: Floats) -> Floats:
+    """Of the charts' cases with a clue, (design, groups, patterns). It fades if either design has few."""
+    fewer, patterns = cases.sum(axis=(1, 2)).min(), np.minimum(cases[0], 1).sum(axis=1).max()
+    return np.asarray(patterns * fewer / (fewer + FEWEST_CASES))
 
 
 def _pattern_shares(table: PooledCounts, guess: Floats) -> "PatternShares":
