@@ -1,7 +1,7 @@
 """Each piece of `inference/` against the stock piece that could replace it, in CPU time, in one process.
 
-The first call includes compiling, with no cache; later calls are the mean of eight. The stock NUTS samplers
-start from our Laplace approximation. Effective draws are those of the worst quantity.
+The first call includes compiling, with no cache; later calls are the mean of four. The stock NUTS samplers
+start from our Laplace approximation. Effective draws are those of the worst quantity. Needs nutpie.
 """
 
 import argparse
@@ -15,23 +15,26 @@ import arviz
 import blackjax
 import jax
 import numpy as np
+import nutpie
 from jax.experimental.compilation_cache import compilation_cache
 from numpyro.infer import MCMC, NUTS
+from nutpie.compiled_pyfunc import from_pyfunc
 
 import prevalens
 from benchmarks.docs import show_table
-from prevalens.inference import batched, kernel, nuts, runtime, surface
+from prevalens.inference import batched, hmc, kernel, laplace, runtime, surface
 from prevalens.inference.chains import Target
 from prevalens.inference.diagnostics import diagnose
 from prevalens.inference.newton import GradientObjective
+from prevalens.inference.transitions import evaluate
 from prevalens.prevalence.inputs.evidence import Evidence
 from prevalens.prevalence.pooled.counts import pooled_counts
-from prevalens.prevalence.pooled.hierarchical import mode_of
-from prevalens.prevalence.pooled.sampling import LARGE_SITES
+from prevalens.prevalence.pooled.hierarchical import problem_of
+from prevalens.prevalence.pooled.sampling import LARGE_SITES, find_mode
 from prevalens.simulate.tables import CLUES, simulate_table
 
 POOLED_AREAS, SEPARATE_AREAS = 111, 256
-REPEATS = 8
+REPEATS = 4
 WARM_UP, DRAWS = 500, 1000
 HEADER = (
     "| Ours | Model | Stock piece | Our first call, s | Ratio: first call | Later calls | "
@@ -95,28 +98,28 @@ def without_xla_options():
 def hierarchical(areas):
     """Every sampler gets the Laplace approximation. Effective draws are those of the worst quantity."""
     evidence = Evidence(simulate_table(1, areas=areas).counts, CLUES, None)
-    fit = mode_of(evidence, pooled_counts(evidence))
+    fit = find_mode(*problem_of(evidence, pooled_counts(evidence)))
 
     def ours(seed):
         return fit.sample(seed).least_ess
 
     samplers = [
-        ("Warm-up and stopping rule", "NumPyro's `NUTS`", stock_nuts(fit, numpyro_chain)),
-        ("Warm-up and stopping rule", "BlackJAX's `window_adaptation`", stock_nuts(fit, blackjax_chain)),
-        ("Stopping rule", "The U-turn rule alone", ours, patch.object(nuts, "MANY_LOCAL", np.inf)),
+        ("Sampler", "NumPyro's NUTS", stock_nuts(fit, numpyro_chain)),
+        ("Sampler", "BlackJAX's NUTS", stock_nuts(fit, blackjax_chain)),
+        ("Sampler", "nutpie", by_nutpie(fit)),
         ("XLA options", "XLA's defaults", ours, without_xla_options()),
     ]
     yield ours, samplers
 
     mode, size = fit.normal.centre, fit.surface.shared_size
-    gradient = partial(surface.evaluate, fit.surface, mode, fit.data)
+    gradient = partial(evaluate, fit.surface, mode, fit.data)
 
     @partial(jax.jit, compiler_options=runtime.compiler_options())
     def exact(shared, data):
         return jax.hessian(lambda x: fit.surface.log_density(jax.numpy.append(x, mode[size:]), data))(shared)
 
     # The optimiser needs the gradient compiled either way.
-    by_differences = once(surface._normal_at, fit.surface, fit.data, mode)
+    by_differences = once(laplace._normal_at, fit.surface, fit.data, mode)
     by_jax = once(lambda: (gradient(), exact(mode[:size], fit.data)))
     yield by_differences, [("Hessian", "`jax.hessian`", by_jax)]
 
@@ -132,11 +135,35 @@ def stock_nuts(fit, chain):
         return [values.reshape(DRAWS, -1).T for name, values in found.items() if name not in LARGE_SITES]
 
     def work(seed):
-        surface.evaluate(fit.surface, fit.normal.centre, fit.data)  # Ours pays for compiling this too.
-        starts = np.random.default_rng(seed).normal(size=(nuts.CHAINS, len(fit.normal.centre)))
-        keys = jax.random.split(jax.random.key(seed), nuts.CHAINS)
+        starts = np.random.default_rng(seed).normal(size=(hmc.CHAINS, len(fit.normal.centre)))
+        keys = jax.random.split(jax.random.key(seed), hmc.CHAINS)
         draws = [np.concatenate(sites(key, start)) for key, start in zip(keys, starts, strict=True)]
         return diagnose(np.stack(draws, axis=1))[1].min()
+
+    return work
+
+
+def by_nutpie(fit):
+    size = len(fit.normal.centre)
+
+    @partial(jax.jit, compiler_options=runtime.compiler_options())
+    @jax.value_and_grad
+    def with_gradient(white):
+        return fit.surface.log_density(fit.normal.position(white), fit.data)
+
+    def log_density(white):
+        value, gradient = with_gradient(white)
+        return float(value), np.array(gradient)
+
+    def work(seed):
+        model = from_pyfunc(
+            size, lambda: log_density, lambda *_: lambda x: {"x": x}, [np.dtype(float)], [(size,)], ["x"]
+        )
+        lengths = {"tune": WARM_UP, "draws": DRAWS, "chains": hmc.CHAINS}
+        white = nutpie.sample(model, seed=seed, cores=1, progress_bar=False, **lengths).posterior["x"].values
+        positions = fit.normal.position(np.concatenate(white))
+        sites = surface.sites_along(fit.surface, positions, fit.data, LARGE_SITES).values()
+        return diagnose(np.concatenate([x.T.reshape(-1, hmc.CHAINS, DRAWS) for x in sites]))[1].min()
 
     return work
 

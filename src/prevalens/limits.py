@@ -46,11 +46,7 @@ def collect_garbage_rarely() -> None:
 
 def keep_libraries_to(threads: int) -> None:
     """Polars, Arrow, BLAS and XLA size their thread pools from these, once, when they are first imported."""
-    for name in (
-        "POLARS_MAX_THREADS",
-        "RAYON_NUM_THREADS",
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "NPROC",
-    ):
+    for name in ("POLARS_MAX_THREADS", "RAYON_NUM_THREADS", "OMP_NUM_THREADS", "NPROC"):
         os.environ[name] = str(threads)
+    # Our matrices are small, and its threads spin while they wait: two of them made a fit several times dearer.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"

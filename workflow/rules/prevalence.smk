@@ -48,7 +48,7 @@ rule fit_pooled:
         prevalence=STEPS / "fit_pooled/{method}/results/prevalence.parquet",
     log:
         LOGS / "fit_pooled/{method}.log",
-    threads: threads_for(areas, per_thread=250)
+    threads: 1
     resources:
         **sampling(areas),
     params:

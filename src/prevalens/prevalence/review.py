@@ -123,7 +123,9 @@ def _outlook(evidence: Evidence, table: PooledCounts, guessed: Mode) -> _Outlook
     }
     information = np.eye(len(guessed.normal.centre))  # The priors on v are standard normals.
     for name, sizes in samples.items():
-        scaled = (slopes[name] * np.sqrt(sizes / np.maximum(here[name], 1e-300))).reshape(len(information), -1)
+        scaled = (slopes[name] * np.sqrt(sizes / np.maximum(here[name], 1e-300))).reshape(
+            len(information), -1
+        )
         information += scaled @ scaled.T
 
     true_share = here["chart_chances"][1, 0][table.real]

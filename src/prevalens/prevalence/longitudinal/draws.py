@@ -14,7 +14,8 @@ from prevalens.arrays import Floats
 from prevalens.prevalence.inputs.priors import BetaPrior
 from prevalens.prevalence.longitudinal.totals import Totals
 
-DRAWS = 4000
+DRAWS, FEWEST_DRAWS = 4000, 1000
+MOST_AREA_DRAWS = 1_000_000
 # Standard deviations, in logs, of errors that all structures could share. They are judgements.
 CASE_ERROR, ONSET_ERROR, AREA_ERROR = 0.03, 0.1, 0.03
 UNDIAGNOSED_ERROR, AREA_UNDIAGNOSED_ERROR = 0.45, 0.5
@@ -59,6 +60,11 @@ class Unknowns(NamedTuple):
     onset_error: Floats
 
 
+def draws_for(totals: Totals) -> int:
+    """Fewer where the areas are many, as each year holds a dozen arrays of draws by area."""
+    return int(np.clip(MOST_AREA_DRAWS // totals.denominator.shape[1], FEWEST_DRAWS, DRAWS))
+
+
 def draw_unknowns(
     cases: Totals,
     onsets: Totals,
@@ -90,7 +96,7 @@ def draw_unknowns(
         + xlog1py(charts.known_cases - charts.undiagnosed, -share)
         - ((excess - charts.excess) / charts.error) ** 2 / 2
     )
-    kept = random.choice(size, DRAWS, p=chances)
+    kept = random.choice(size, draws_for(cases), p=chances)
     gap = (charts.excess - excess.mean()) / np.hypot(charts.error, excess.std())
     return Unknowns(*(values[kept] for values in prior)), ChartFit(float(gap), float(1 / (chances @ chances)))
 
@@ -144,13 +150,13 @@ def incidence_draws(
 ) -> Iterator[Floats]:
     """For each year, (draws, region and areas): the rate behind the onsets, as an area has so few."""
     years = len(onsets.denominator) - 1
-    slope = random.normal(0, ONSET_TREND_ERROR, DRAWS)
+    slope = random.normal(0, ONSET_TREND_ERROR, len(relative))
     scale = unknowns.misclassification * unknowns.onset_error / (1 - unknowns.never_in_care)
     for year, at_risk in enumerate(onsets.denominator):
         count = random.gamma(_blend(unknowns.weights, onsets.region[:, year]) + 0.5) * scale
         rate = _rates(count * np.exp(slope * (year - years / 2) * (year < years)), at_risk.sum())
         by_area = relative * _rates(at_risk.sum(), relative @ at_risk)[:, None]
-        yield rate[:, None] * np.column_stack([np.ones(DRAWS), np.where(at_risk > 0, by_area, np.nan)])
+        yield rate[:, None] * np.column_stack([np.ones(len(rate)), np.where(at_risk > 0, by_area, np.nan)])
 
 
 def _rates(counts: Floats, denominators: Floats) -> Floats:

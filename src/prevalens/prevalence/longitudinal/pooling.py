@@ -10,7 +10,7 @@ from prevalens.models.hierarchical import AREA_SPREAD
 from prevalens.models.longitudinal.area_rates import AreaRates, area_rates
 from prevalens.models.population import population_of
 from prevalens.prevalence.inputs.evidence import Evidence
-from prevalens.prevalence.longitudinal.draws import DRAWS
+from prevalens.prevalence.longitudinal.draws import draws_for
 from prevalens.prevalence.longitudinal.totals import Totals
 from prevalens.prevalence.pooled.sampling import Problem, posterior_of
 from prevalens.results.verdict import Verdict
@@ -43,16 +43,16 @@ def pool(evidence: Evidence, totals: Totals, standard: Floats, seed: int, thread
     posterior = posterior_of(
         Problem(area_rates, data, {"log_odds": np.log(rate / (1 - rate))}), seed, threads
     )
-    merged = {name: np.concatenate(chains) for name, chains in posterior.draws.items()}
-    size = len(merged["prevalence"])
-    draws = {name: values[np.arange(DRAWS) * size // DRAWS] for name, values in merged.items()}
+    kept, shape = draws_for(totals), posterior.draws["prevalence"].shape
+    evenly = np.unravel_index(np.arange(kept) * np.prod(shape) // kept, shape)
+    draws = {name: values[evenly] for name, values in posterior.draws.items()}
     crude = np.column_stack([draws["prevalence"], draws["area_prevalence"]])
     # Non-cases who are counted flatten a gradient: most if spread evenly, and not at all if they share it.
-    dilution = np.random.default_rng(seed).uniform(0, totals.mistaken, (DRAWS, 1))
+    dilution = np.random.default_rng(seed).uniform(0, totals.mistaken, (kept, 1))
     return PooledRates(
         relative=crude[:, 1:] / crude[:, :1],
         standardising=np.column_stack([draws["standardised"], draws["area_standardised"]]) / crude,
         by_stratum=draws["stratum_prevalence"] / crude[:, :1],
-        slopes=draws.get("slopes", np.zeros((DRAWS, 0))) / (1 - dilution),
+        slopes=draws.get("slopes", np.zeros((kept, 0))) / (1 - dilution),
         verdict=posterior.failure or Verdict(),
     )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +40,9 @@ def summary_of(draws: Floats) -> Summary:
 def with_verdict(rows: pl.DataFrame, verdict: Verdict, notes: Mapping[str | None, str] = {}) -> pl.DataFrame:
     """`notes` are by area."""
     areas = rows["area"] if "area" in rows.columns else [None] * rows.height
+    noting = cache(verdict.noting)
     verdicts = [
-        NOBODY if median is None else verdict.noting(notes.get(area))
+        NOBODY if median is None else noting(notes.get(area))
         for area, median in zip(areas, rows["median"], strict=True)
     ]
     return rows.hstack(pl.DataFrame(verdicts, {"status": pl.String, "note": pl.String}, orient="row"))

@@ -63,23 +63,21 @@ def _results(
     draws, areas, area_data = posterior.draws, evidence.region_and_areas, evidence.area_data
     peopled = np.append(True, table.persons > 0)[: len(areas)]
 
-    def region_and_areas(sites: dict[str, Floats], name: str) -> Floats:
-        return np.where(peopled, np.append(sites[name], sites[f"area_{name}"])[: len(areas)], np.nan)
+    def joined(region: Floats, by_area: Floats) -> Floats:
+        return np.where(peopled, np.append(region, by_area)[: len(areas)], np.nan)
 
     def summary_of(name: str) -> Summary:
         region, by_area = _summary(draws[name]), _summary(draws[f"area_{name}"])
-        return {
-            end: region_and_areas({name: region[end], f"area_{name}": by_area[end]}, name) for end in region
-        }
+        return {end: joined(region[end], by_area[end]) for end in region}
 
     numbers = summary_of("prevalence")
     verdicts = [
         verdict.noting(area_data.notes.get(area)) if anyone else NO_PERSONS
         for area, anyone in zip(areas, peopled, strict=True)
     ]
-    if posterior.rhat:
-        numbers["rhat"] = region_and_areas(posterior.rhat, "prevalence")
-        numbers["ess"] = region_and_areas(posterior.ess, "prevalence")
+    for name, sites in (("rhat", posterior.rhat), ("ess", posterior.ess)):
+        if sites:
+            numbers[name] = joined(sites["prevalence"], sites["area_prevalence"])
 
     # These take their status from the prevalence rows, in `headline`.
     derived = {"ranks": _ranks(table, draws), "prevalence_ratios": _ratios(table, area_data, draws)}

@@ -33,7 +33,7 @@ CHECKED_SITES = ("expected", "chart_chances")
 LARGE_SITES = (*LOCAL_SITES, "expansion", *CHECKED_SITES)
 SAMPLED_AREAS, MOST_SAMPLED_AREAS = 250, 1000
 """Past the first the posterior is approximated. Up to the second it is sampled after all, if that is poor."""
-CHEAP_SIZE = 200
+CHEAP_SIZE = 1000
 """Parameters, times strata and groups."""
 APPROXIMATE_DRAWS = 2000
 REPLICATES, APPROXIMATE_REPLICATES = 400, 200

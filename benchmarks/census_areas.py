@@ -1,0 +1,127 @@
+"""A whole study in census-sized areas, against as many persons in 111 plain areas, from a cold cache.
+
+Each study is kept in --work as it finishes, so the same command resumes.
+"""
+
+import argparse
+import json
+import pickle
+import shutil
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from benchmarks.docs import show_table
+from benchmarks.timing import PREVALENS, Usage, timed
+
+PERSONS, PLAIN_AREAS = 1_800_000, 111
+SIMULATE = """
+import pathlib, sys
+from prevalens.simulate.city import write_city
+from prevalens.simulate.decade.extract import Setting, write_decade
+folder, years, size = pathlib.Path(sys.argv[1]), sys.argv[2], dict(zip(["persons", "areas"], map(int, sys.argv[3:])))
+write_decade(folder, Setting(drug_cover=1), seed=1, **size) if years == "10" else write_city(folder, seed=1, **size)
+"""
+
+
+class Design(NamedTuple):
+    years: int
+    """Three years have independent clues and no charts. Ten have dependent clues, and charts."""
+    areas: int
+
+    def study(self):
+        sections = {
+            "extract": {"layout": "plain", "path": "extract"},
+            "period": {"start": f"{2007 - self.years}-01-01", "end": "2006-12-31"},
+            "areas": {"table": "areas.csv", "boundaries": "areas.geojson", "key": "area"},
+        }
+        if self.years == 10:
+            sections["validation"] = {"charts": "charts.csv"}
+        if self.areas > PLAIN_AREAS:
+            sections["pooling"] = {"spatial": True, "strata": True}
+        return json.dumps(sections)
+
+
+DESIGNS = [Design(3, 111), Design(3, 3000), Design(10, 111), Design(10, 3000), Design(10, 14_000)]
+
+
+class Trial(NamedTuple):
+    usage: Usage
+    jobs: pl.DataFrame
+    """`rule`, `cpu_seconds`, `peak_mb`."""
+    estimates: pl.DataFrame
+    """Beside their `truth`."""
+
+
+def run(design, persons, folder):
+    shutil.rmtree(folder, ignore_errors=True)
+    timed(sys.executable, "-c", SIMULATE, folder, design.years, persons, design.areas)
+    (folder / "study.yaml").write_text(design.study())
+    usage = timed(*PREVALENS, "run", folder / "study.yaml", "--cores", 2)
+    jobs = pl.DataFrame(
+        {"rule": path.parts[-3]}
+        | {name: json.loads(path.read_text())[name] for name in ("cpu_seconds", "peak_mb")}
+        for path in folder.glob("work/steps/*/*/job.json")
+    )
+    # The pooled models estimate an area's risk, and `longitudinal` the share of its very persons.
+    name = "prevalence" if design.years == 10 else "risk"
+    truth = pl.read_csv(folder / "truth" / f"{name}.csv", schema_overrides={"area": pl.String})
+    estimates = pl.read_parquet(folder / "work/steps/conclude/all/results/prevalence.parquet")
+    return Trial(usage, jobs, estimates.join(truth.rename({name: "truth"}), "area", nulls_equal=True))
+
+
+def kept(design, persons, work):
+    name = f"{persons}-{design.years}-{design.areas}"
+    file = work / f"{name}.pickle"
+    if not file.exists():
+        file.write_bytes(pickle.dumps(tuple(run(design, persons, work / name))))
+    return Trial(*pickle.loads(file.read_bytes()))
+
+
+def cost_table(trials):
+    lines = [
+        "| Years | Areas | Seconds | Over 111 areas' | CPU seconds | Over 111 areas' | Largest job, GiB |",
+        "|--:|--:|--:|--:|--:|--:|---|",
+    ]
+    for design, (usage, jobs, _) in trials.items():
+        plain, largest = (
+            trials[design._replace(areas=PLAIN_AREAS)].usage,
+            jobs.sort("peak_mb").row(-1, named=True),
+        )
+        lines.append(
+            f"| {design.years} | {design.areas:,} | {usage.seconds:.0f} | {usage.seconds / plain.seconds:.1f} "
+            f"| {usage.cpu_seconds:.0f} | {usage.cpu_seconds / plain.cpu_seconds:.1f} "
+            f"| {largest['peak_mb'] / 1024:.1f} (`{largest['rule']}`) |"
+        )
+    return "\n".join(lines)
+
+
+def accuracy_table(trials):
+    lines = ["| Years | Areas | Method | Status | Region's error | Areas held |", "|--:|--:|---|---|--:|--:|"]
+    for design, trial in trials.items():
+        for method in ("calibrated", "longitudinal") if design.years == 10 else ("hierarchical",):
+            rows = trial.estimates.filter(method=method)
+            region = rows.filter(pl.col("area").is_null()).row(0, named=True)
+            held = rows.drop_nulls("area").select(pl.col("truth").is_between("lower", "upper").mean()).item()
+            lines.append(
+                f"| {design.years} | {design.areas:,} | `{method}` | `{region['status']}` "
+                f"| {region['median'] / region['truth'] - 1:+.1%} | {'' if method == 'calibrated' else f'{held:.1%}'} |"
+            )
+    return "\n".join(lines)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--work", type=Path, default=Path("work/census_areas"))
+    parser.add_argument("--persons", type=int, default=PERSONS, help="shrink the run, and only print")
+    arguments = parser.parse_args()
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    trials = {design: kept(design, arguments.persons, arguments.work.resolve()) for design in DESIGNS}
+    for marker, table in (("census-cost", cost_table(trials)), ("census-accuracy", accuracy_table(trials))):
+        show_table("evidence/speed.md", marker, table, whole=arguments.persons == PERSONS)
+
+
+if __name__ == "__main__":
+    main()
