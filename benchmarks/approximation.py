@@ -31,10 +31,10 @@ class Design(NamedTuple):
     spread: float = 0.35
 
 
-SIZES = ((5000, 0.35), (600, 0.35), (130, 0.35), (600, 1.0), (30, 1.5))
+SIZES = ((600, 0.35), (130, 0.35), (600, 0.05), (600, 1.0), (30, 1.5))
 HEADER = (
-    "| Model | Persons an area | Spread | Accepted | Region's gap | Areas' gap | Areas held | By the sampler | "
-    "Sampler's CPU time ÷ its |\n|---|--:|--:|---|--:|--:|--:|--:|--:|"
+    "| Model | Persons an area | Spread | Accepted | Region's gap | Areas' gap | Areas held | "
+    "By the sampler | CPU time, over the sampler's |\n|---|--:|--:|---|--:|--:|--:|--:|--:|"
 )
 
 
@@ -78,7 +78,7 @@ def row(design):
     cells += [f"{gap(*(fit.draws[site] for fit in fits)):.0%}" for site in ("prevalence", "area_prevalence")]
     cells += [f"{held(fit, truth):.1%}" for fit in fits]
     cells[-1] += " (unconverged)" if fits[1].failure else ""
-    return f"| {' | '.join(cells)} | {seconds[1] / seconds[0]:.1f} |"
+    return f"| {' | '.join(cells)} | {seconds[0] / seconds[1]:.1f} |"
 
 
 if __name__ == "__main__":

@@ -21,8 +21,11 @@ SIMULATE = """
 import pathlib, sys
 from prevalens.simulate.city import write_city
 from prevalens.simulate.decade.extract import Setting, write_decade
-folder, years, size = pathlib.Path(sys.argv[1]), sys.argv[2], dict(zip(["persons", "areas"], map(int, sys.argv[3:])))
-write_decade(folder, Setting(drug_cover=1), seed=1, **size) if years == "10" else write_city(folder, seed=1, **size)
+folder, (years, persons, areas) = pathlib.Path(sys.argv[1]), map(int, sys.argv[2:])
+if years == 10:
+    write_decade(folder, Setting(drug_cover=1), persons=persons, areas=areas, seed=1)
+else:
+    write_city(folder, persons=persons, areas=areas, seed=1)
 """
 
 
@@ -91,8 +94,9 @@ def cost_table(trials):
             jobs.sort("peak_mb").row(-1, named=True),
         )
         lines.append(
-            f"| {design.years} | {design.areas:,} | {usage.seconds:.0f} | {usage.seconds / plain.seconds:.1f} "
-            f"| {usage.cpu_seconds:.0f} | {usage.cpu_seconds / plain.cpu_seconds:.1f} "
+            f"| {design.years} | {design.areas:,} | {usage.seconds:.0f} "
+            f"| {usage.seconds / plain.seconds:.1f} | {usage.cpu_seconds:.0f} "
+            f"| {usage.cpu_seconds / plain.cpu_seconds:.1f} "
             f"| {largest['peak_mb'] / 1024:.1f} (`{largest['rule']}`) |"
         )
     return "\n".join(lines)
@@ -107,7 +111,8 @@ def accuracy_table(trials):
             held = rows.drop_nulls("area").select(pl.col("truth").is_between("lower", "upper").mean()).item()
             lines.append(
                 f"| {design.years} | {design.areas:,} | `{method}` | `{region['status']}` "
-                f"| {region['median'] / region['truth'] - 1:+.1%} | {'' if method == 'calibrated' else f'{held:.1%}'} |"
+                f"| {region['median'] / region['truth'] - 1:+.1%} "
+                f"| {'' if method == 'calibrated' else f'{held:.1%}'} |"
             )
     return "\n".join(lines)
 

@@ -48,5 +48,5 @@ def keep_libraries_to(threads: int) -> None:
     """Polars, Arrow, BLAS and XLA size their thread pools from these, once, when they are first imported."""
     for name in ("POLARS_MAX_THREADS", "RAYON_NUM_THREADS", "OMP_NUM_THREADS", "NPROC"):
         os.environ[name] = str(threads)
-    # Our matrices are small, and its threads spin while they wait: two of them made a fit several times dearer.
+    # Our matrices are small, and its threads spin while they wait, which can cost more than the fit.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
