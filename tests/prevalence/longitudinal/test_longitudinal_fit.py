@@ -220,6 +220,8 @@ def test_slips_alone_give_no_estimate():
         ({"years": 7, "keep": lambda records: records.filter(pl.col("day") > 300)}, "half as often"),
         ({"keep": lambda records: records.filter(code=SCHIZOPHRENIA)}, "rival diagnosis"),
         ({"courses": {"schizophrenia": {"in_care": 2, "out_of_care": 5}}}, "so often out of sight"),
+        ({"look_alikes": 4}, "pass for cases"),
+        ({"courses": {"bipolar": {"physician_habit": 3.5}}}, "pass for cases"),
     ],
 )
 def test_weak_evidence_is_flagged(city, doubt):

@@ -21,6 +21,9 @@ MOST_UNDIAGNOSED, MOST_OUT_OF_CARE = 0.07, 0.28
 """Shares of the cases, and of their years."""
 LEAST_RIVALS = 0.1
 """Persons with a rival diagnosis alone, for each person with the condition's own."""
+MOST_RECURRING, MOST_FREQUENT, FREQUENT_DAYS = 0.3, 0.006, 8
+"""Non-cases for each diagnosed case: those coded in several years, and those coded on so many days of one.
+Where the model sees many of either, others pass for cases."""
 
 IN_CARE_ONLY = (
     "It counts cases who come to care at some time; known cases or priors.never_in_care would add those who "
@@ -47,6 +50,7 @@ def judge_prevalence(fits: Sequence[StructureFit], data: Sequences, coded: Flags
     undiagnosed = (cases.undiagnosed.mean(axis=0) / cases.region.mean(axis=0)).max()
     away = [np.average(fit.states.quiet, weights=fit.occupancy * fit.states.case) for fit in fits]
     on_record = coded @ data.n / cases.denominator[:-1].sum(axis=1).clip(1)
+    recurring, frequent = _look_alikes(fits, data, coded)
     doubts = {
         "In some year the diagnosis is on record under half as often as usual. Leave that year out of the "
         "period, or add its missing records.": on_record.min() < np.median(on_record) / 2,
@@ -59,6 +63,8 @@ def judge_prevalence(fits: Sequence[StructureFit], data: Sequences, coded: Flags
         "in the condition file, and extract their records too.": (
             data.n @ (with_rival & ~diagnosed) < LEAST_RIVALS * data.n @ diagnosed
         ),
+        "So many non-cases have the diagnosis again and again that some may pass for cases. The truth may be "
+        "lower; charts would tell.": recurring > MOST_RECURRING or frequent > MOST_FREQUENT,
         "The model's structures disagree about prevalence.": disagreement > MOST_DISAGREEMENT,
         "Cases are so often out of sight that many are inferred, with no diagnosis in any year. The truth "
         "may be higher.": undiagnosed > MOST_UNDIAGNOSED or np.mean(away) > MOST_OUT_OF_CARE,
@@ -70,6 +76,13 @@ def judge_prevalence(fits: Sequence[StructureFit], data: Sequences, coded: Flags
         else Verdict(),
         *(Verdict("weakly_identified", note) for note, found in doubts.items() if found),
     )
+
+
+def _look_alikes(fits: Sequence[StructureFit], data: Sequences, coded: Flags) -> Floats:
+    chance = np.mean([fit.ill[-1] for fit in fits], axis=0)
+    days = np.array([0, *fits[0].states.signs.at_least[0]])[data.symbols[:, 2].clip(0)][data.observed]
+    sorts = np.array([coded.sum(axis=0) > 1, days.max(axis=0) >= FREQUENT_DAYS])
+    return np.asarray(sorts @ (data.n * (1 - chance)) / ((data.n * chance) @ coded.any(axis=0)))
 
 
 def judge_width(cases: Floats) -> Verdict:
