@@ -21,7 +21,9 @@ from prevalens.prevalence.separate import run as separate
 from prevalens.results.store import Results, combine
 from prevalens.simulate.tables import CLUES, Scenario, simulate_table
 
-CITIES = 90
+CITIES = 60
+MORE_CITIES = {"partial-cover": 2}
+"""So many times as many, where the bias is largest."""
 BOTH = Scenario(severity=1.0, look_alikes=0.04)
 SCENARIOS = {
     "independent": lambda city: Scenario(),
@@ -48,7 +50,9 @@ def main():
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
     cities = [
-        City(name, city, arguments.work) for city in range(arguments.cities) for name in arguments.scenarios
+        City(name, city, arguments.work)
+        for name in arguments.scenarios
+        for city in range(arguments.cities * MORE_CITIES.get(name, 1))
     ]
     for city in cities:
         for fit in arguments.fits:
@@ -61,8 +65,9 @@ def main():
             pl.DataFrame(city.verdicts() for city in cities if city.fitted("hierarchical").tables)
         ),
     }
+    whole = arguments.cities == CITIES and len(arguments.scenarios) == len(SCENARIOS)
     for marker, table in tables.items():
-        show_table("evidence/simulations.md", marker, table, whole=len(cities) == CITIES * len(SCENARIOS))
+        show_table("evidence/simulations.md", marker, table, whole=whole)
 
 
 class City:
@@ -81,7 +86,7 @@ class City:
         )
 
     def fitted(self, fit):
-        if self.number >= FEWER_CITIES.get(fit, CITIES):
+        if self.number >= FEWER_CITIES.get(fit, np.inf):
             return Results()
         path = Path(f"{self.stem}-{fit}.pickle")
         if not path.exists():
