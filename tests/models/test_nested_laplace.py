@@ -67,7 +67,7 @@ def test_many_areas_are_approximated_and_have_no_rhat():
 
 
 def test_a_poor_approximation_gives_way_to_the_sampler_or_is_flagged(monkeypatch):
-    city = simulate_table(1, Scenario(area_spread=1.5), areas=SIDE**2, persons=60)
+    city = simulate_table(1, Scenario(area_spread=2), areas=SIDE**2, persons=300)
     assert region_of(city)["rhat"] is not None
     monkeypatch.setattr(sampling, "MOST_SAMPLED_AREAS", SIDE**2 - 1)
     region = region_of(city)
