@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 
 from prevalens.models.dependence import MAX_LOADING, Covariances, Independence, RandomEffect
-from prevalens.models.patterns import NULL, with_random_effect
+from prevalens.models.patterns import NULL, covariance_excess, with_random_effect
 
 PATTERNS = np.array(list(product((0, 1), repeat=3)))
 ALL_PAIRS = Covariances(tuple(combinations(range(3), 2)))
@@ -58,3 +58,11 @@ def test_a_random_effect_is_a_multivariate_probit_even_for_rare_clues(loading):
     found = with_random_effect(rates, np.array(loading), np.array([[1, 1, 1]]))
 
     assert found == approx(probit.cdf(stats.norm.ppf(rates)), rel=2e-3)
+
+
+def test_covariances_add_to_each_pattern_as_dendukuri_and_joseph_have_it():
+    rates, covariances = np.array([0.7, 0.6, 0.4]), np.array([0.05, 0.02, 0.01])
+
+    excess = covariance_excess(rates, covariances, ALL_PAIRS.pairs, np.array([[1, 0, 1]]))
+
+    assert 0.7 * 0.4 * 0.4 * (1 + excess) == approx(0.7 * 0.4 * 0.4 - 0.05 * 0.4 + 0.02 * 0.4 - 0.01 * 0.7)

@@ -188,7 +188,21 @@ def test_three_clues_leave_no_degree_of_freedom_for_dependence(options, tally):
 
     maximum, posterior = (row(fit(counts, method, **options)["prevalence"]) for method in LATENT)
 
-    assert maximum["status"] == "not_identified"
-    assert posterior["status"] == "weakly_identified"
+    assert maximum["status"] == posterior["status"] == "not_identified"
+    assert "name fewer pairs" in posterior["note"]
     assert f"{tally}, 7 degrees of freedom" in maximum["note"]
     assert f"{tally}, 7 degrees of freedom" in posterior["note"]
+
+
+def test_charts_identify_three_clues_that_all_covary():
+    city = simulate_table(4, areas=1, persons=30_000)
+    counts, charts = (
+        city.counts.with_columns(area=pl.lit(None, pl.String)),
+        city.charts(4, cases=250, controls=5000),
+    )
+
+    found = row(fit(counts, "latent_class", validation=charts, dependence="covariance")["prevalence"])
+
+    assert found["status"] == "ok"
+    assert "serve as priors" in found["note"]
+    assert found["lower"] < row(city.truth)["prevalence"] < found["upper"]

@@ -14,7 +14,7 @@ import numpy as np
 from prevalens.arrays import Floats, Integers
 from prevalens.inference.chains import CHAINS, Chains, Target, run_chains
 from prevalens.inference.diagnostics import MAX_RHAT, MIN_ESS, diagnose
-from prevalens.inference.effort import NEARLY_NORMAL, RETRIES, HmcSettings
+from prevalens.inference.effort import NEARLY_NORMAL, HmcSettings
 from prevalens.inference.kernel import LogDensity
 from prevalens.inference.newton import GradientObjective, maximise
 
@@ -42,7 +42,7 @@ def sample(
     width: int = 8,
     light: bool = False,
     threads: int = 1,
-    first_effort: HmcSettings = NEARLY_NORMAL,
+    efforts: Sequence[HmcSettings] = NEARLY_NORMAL,
     watch: Callable[[Integers, Floats], Floats] | None = None,
 ) -> BatchPosterior:
     """Samples one posterior for each row of the arrays in the pytree `data`.
@@ -80,7 +80,7 @@ def sample(
         posterior.divergences[batch] = divergences.reshape(len(batch), -1).sum(axis=1)
 
     unconverged, enough = np.arange(count), min(MIN_ESS, chains * draws / 4)
-    for effort in (first_effort, *RETRIES):
+    for effort in efforts:
         _in_parallel(partial(run_batch, effort), _batches(unconverged, max(width // copies, 1)), threads)
         unconverged = np.flatnonzero((posterior.rhat > MAX_RHAT) | (posterior.ess.min(axis=1) < enough))
     return posterior

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from prevalens.arrays import AnyArray, Integers
-from prevalens.models.patterns import NULL, independent, with_covariances, with_random_effect
+from prevalens.models.patterns import NULL, covariance_excess, independent, with_random_effect
 
 MAX_LOADING = 2.0
 """A latent correlation of 0.8. Beyond it the quadrature over the random effect loses accuracy."""
@@ -47,40 +47,41 @@ class Covariances:
     def size(self) -> int:
         return 2 * len(self.pairs)
 
+    @property
+    def pairs_overlap(self) -> bool:
+        return len(np.unique(self.pairs)) < 2 * len(self.pairs)
+
     def terms(self, clues: tuple[str, ...]) -> list[str]:
         return [f"{who}: {clues[i]}, {clues[j]}" for who in ("cases", "non-cases") for i, j in self.pairs]
 
     def values(self, sensitivity: AnyArray, false_positive: AnyArray, shares: AnyArray) -> AnyArray:
-        half = len(self.pairs)
-        by_class = [
-            self._of_class(sensitivity, shares[..., :half]),
-            self._of_class(false_positive, shares[..., half:]),
-        ]
-        return shares.__array_namespace__().concatenate(by_class, axis=-1)
+        _, covariances, scale = self._by_class(sensitivity, false_positive, shares)
+        return (covariances * scale).reshape(shares.shape)
 
     def given_status(
         self, sensitivity: AnyArray, false_positive: AnyArray, shares: AnyArray, patterns: Integers
     ) -> tuple[AnyArray, AnyArray]:
-        covariances, half = self.values(sensitivity, false_positive, shares), len(self.pairs)
-        cases = with_covariances(sensitivity, covariances[..., :half], self.pairs, patterns)
-        others = with_covariances(false_positive, covariances[..., half:], self.pairs, patterns)
-        return cases, others
+        rates, covariances, scale = self._by_class(sensitivity, false_positive, shares)
+        excess = scale * covariance_excess(rates, covariances, self.pairs, patterns)
+        both = independent(rates, patterns) * (1 + excess)
+        return both[..., 0, :], both[..., 1, :]
 
-    def _of_class(self, rates: AnyArray, shares: AnyArray) -> AnyArray:
-        xp = shares.__array_namespace__()
-        one, other = (
-            xp.stack([rates[..., k] for k in side], axis=-1) for side in zip(*self.pairs, strict=True)
-        )
+    def _by_class(
+        self, sensitivity: AnyArray, false_positive: AnyArray, shares: AnyArray
+    ) -> tuple[AnyArray, AnyArray, AnyArray]:
+        """The rates, the covariances before scaling, and the scale, each of shape (..., classes, n)."""
+        xp, clues = shares.__array_namespace__(), sensitivity.shape[-1]
+        rates = xp.stack([sensitivity, false_positive], axis=-2)
+        shares = shares.reshape(*shares.shape[:-1], 2, len(self.pairs))
+        one, other = (rates @ np.eye(clues)[:, side] for side in np.transpose(self.pairs))
         covariances = shares * (xp.minimum(one, other) - one * other)
-        paired = {clue for pair in self.pairs for clue in pair}
-        if len(paired) == 2 * len(self.pairs):
-            return covariances
-        patterns = np.array(
-            list(product(*((0, 1) if k in paired else (NULL,) for k in range(rates.shape[-1]))))
-        )
-        left = with_covariances(rates, covariances, self.pairs, patterns) / independent(rates, patterns)
+        if not self.pairs_overlap:
+            return rates, covariances, 1
+        paired = np.unique(self.pairs)
+        patterns = np.array(list(product(*((0, 1) if k in paired else (NULL,) for k in range(clues)))))
+        deficit = -covariance_excess(rates, covariances, self.pairs, patterns).min(axis=-1, keepdims=True)
         largest = shares.max(axis=-1, keepdims=True)
-        return covariances * largest / xp.fmax(largest, 1 - left.min(axis=-1, keepdims=True))
+        return rates, covariances, largest / xp.fmax(largest, deficit)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ cases, one minus the specificities for the others. Each function returns (..., p
 JAX arrays alike. A null clue is summed over, so it adds no factor.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from importlib import import_module
 from itertools import product
@@ -13,12 +13,12 @@ from operator import mul
 
 import numpy as np
 
-from prevalens.arrays import AnyArray, Integers
+from prevalens.arrays import AnyArray, Floats, Integers
 
 NULL = -1
 
 # On a product of steep normal integrals, evenly spaced nodes beat as many of Gauss and Hermite's.
-_NODES = np.linspace(-6, 6, 31)
+_NODES = np.linspace(-6, 6, 32)
 _WEIGHTS = np.exp(-(_NODES**2) / 2)
 
 
@@ -29,22 +29,24 @@ def all_patterns(clues: int) -> Integers:
 
 def independent(rates: AnyArray, patterns: Integers) -> AnyArray:
     """P(y) = Π r_k^y_k (1 − r_k)^(1 − y_k)"""
-    return reduce(mul, _factors(rates, patterns))
+    return reduce(mul, (a + b * rates[..., k, None] for k, (a, b) in enumerate(_factor_terms(patterns))))
 
 
-def with_covariances(
+def covariance_excess(
     rates: AnyArray, covariances: AnyArray, pairs: Sequence[tuple[int, int]], patterns: Integers
 ) -> AnyArray:
-    """Each pair (i, j) adds ±cov_ij times the other clues' factors, + where y_i = y_j.
+    """P(y) = independent(y) (1 + excess), with excess = Σ cov_ij u_i u_j, u_k = (y_k − r_k)/(r_k − r_k²).
 
-    Dendukuri and Joseph (2001). Pairs that share a clue can make a pattern's probability negative.
+    Dendukuri and Joseph (2001). Pairs that share a clue can take the excess under −1. Sums and selections
+    are products with constant matrices, which XLA compiles and runs several times faster.
     """
-    factors, signs = _factors(rates, patterns), _signs(patterns)
-    probability = reduce(mul, factors)
-    for pair, (i, j) in enumerate(pairs):
-        others = (factor for k, factor in enumerate(factors) if k not in (i, j))
-        probability += reduce(mul, others, covariances[..., pair, None] * (signs[:, i] * signs[:, j]))
-    return probability
+    xp, sides = rates.__array_namespace__(), np.transpose(pairs)
+    one, other = (rates @ np.eye(patterns.shape[1])[:, side] for side in sides)
+    slopes = covariances / (one * (1 - one) * other * (1 - other))
+    cells = list(product((0, 1), repeat=2))
+    terms = xp.concatenate([slopes * (a - one) * (b - other) for a, b in cells], axis=-1)
+    applies = np.vstack([(patterns.T[sides[0]] == a) & (patterns.T[sides[1]] == b) for a, b in cells])
+    return terms @ applies.astype(float)
 
 
 def with_random_effect(rates: AnyArray, loading: AnyArray, patterns: Integers) -> AnyArray:
@@ -53,16 +55,17 @@ def with_random_effect(rates: AnyArray, loading: AnyArray, patterns: Integers) -
     Qu, Tan and Kutner (1996). `rates` are averages over z: a_k = Φ⁻¹(r_k) √(1 + loading²).
     """
     special = import_module("scipy.special" if isinstance(rates, np.ndarray) else "jax.scipy.special")
-    loading = rates.__array_namespace__().asarray(loading)[..., None, None]
-    intercepts = special.ndtri(rates)[..., None, :] * (1 + loading**2) ** 0.5
-    given_effect = independent(special.erfc(-(intercepts + loading * _NODES[:, None]) / 2**0.5) / 2, patterns)
-    return (given_effect * (_WEIGHTS / _WEIGHTS.sum())[:, None]).sum(axis=-2)
+    xp = rates.__array_namespace__()
+    slopes = xp.asarray(loading)[..., None] * xp.ones_like(rates)
+    lines = xp.stack([special.ndtri(rates) * (1 + slopes**2) ** 0.5, slopes], axis=-1)
+    present = special.erfc(lines @ np.stack([np.ones_like(_NODES), _NODES]) / -(2**0.5)) / 2
+    # The nodes stay on the last axis, where vector instructions can use them.
+    factors = (
+        a[:, None] + b[:, None] * present[..., k, None, :] for k, (a, b) in enumerate(_factor_terms(patterns))
+    )
+    return reduce(mul, factors) @ (_WEIGHTS / _WEIGHTS.sum())
 
 
-def _factors(rates: AnyArray, patterns: Integers) -> list[AnyArray]:
-    constants, signs = (patterns != 1).astype(float), _signs(patterns)
-    return [constants[:, k] + signs[:, k] * rates[..., k, None] for k in range(patterns.shape[1])]
-
-
-def _signs(patterns: Integers) -> AnyArray:
-    return (patterns == 1).astype(float) - (patterns == 0)
+def _factor_terms(patterns: Integers) -> Iterator[tuple[Floats, Floats]]:
+    """For each clue, a and b such that its factor in each pattern is a + b r: r, 1 − r, or 1 if null."""
+    return zip(1.0 * (patterns.T != 1), 1.0 * (patterns.T == 1) - (patterns.T == 0), strict=True)

@@ -43,9 +43,9 @@ ADVICE = (
     "Add a clue, or give priors or known cases and controls for the clues' accuracy. "
     "With two clues and many areas, use hierarchical."
 )
-ON_DEFAULT_PRIORS = Verdict(
-    "weakly_identified",
-    "The counts cannot fix the dependence between the clues, so the estimate rests on its default prior.",
+DEPENDENCE_ADVICE = (
+    "The dependence between the clues takes parameters too. Add a clue, name fewer pairs of covariance, or "
+    "give priors or known cases and controls for the clues' accuracy."
 )
 AT_ODDS = Verdict("contradicted", OUT_OF_RANGE)
 FROM_ZERO = "False positives alone could give this count, so the interval starts at zero."
@@ -124,15 +124,17 @@ def shares_accuracy(evidence: Evidence) -> bool:
     cells = evidence.cells.inhabited()
     if len(cells.areas) > MAX_SHARING_AREAS or not likelihood.shares_accuracy(evidence):
         return False
-    return not Tables.of(evidence, cells.region()).identified(_pinned(_validated(evidence)), True).all()
+    region = Tables.of(evidence, cells.region())
+    return not region.identified(_pinned(_validated(evidence)), dependence_pinned=True).all()
 
 
 def latent_class(evidence: Evidence, cells: Cells, threads: int, *, shared: bool = False) -> Results:
     accuracy, source_note = _accuracy_priors(evidence)
     tables = _with_tight_priors(Tables.of(evidence, cells, shared=shared), accuracy)
-    fit = tables.identified(_pinned(accuracy), dependence_pinned=True)
+    fit = tables.identified(_pinned(accuracy))
     refused = tables.take(~fit)
-    rows = prevalence_rows("latent_class", refused.cells.areas, {}, refused.refusals(ADVICE))
+    advice = DEPENDENCE_ADVICE if tables.model.dependence.size else ADVICE
+    rows = prevalence_rows("latent_class", refused.cells.areas, {}, refused.refusals(advice))
     fitted = [_latent_class(evidence, tables.take(fit), accuracy, source_note, threads)] if fit.any() else []
     return combine([Results({"prevalence": rows}), *fitted])
 
@@ -143,19 +145,18 @@ def _latent_class(
     starts = tables.model.starts(tables.counts)
     sampled = sample_tables(evidence, "latent_class", tables, tables.model, accuracy, starts, threads)
     rows = np.arange(len(sampled.areas)) % len(tables.counts)
-    by_counts, by_priors = tables.identified()[rows], tables.identified(_pinned(accuracy))[rows]
     widths, alike = sampled.widths(), hui_walter_weakness(tables.cells) if tables.model.areas > 1 else None
     small: list[Verdict | None] = [None] * len(rows)
     if tables.model.areas == 1 and not _pinned(accuracy).any():
         small = likelihood.small_areas(evidence, tables, widths[-1])
     verdicts = [
-        alike or misfit(p_value) or (weakness(*its_widths) if held else ON_DEFAULT_PRIORS) or doubt
-        for p_value, held, doubt, *its_widths in zip(sampled.p_values, by_priors, small, *widths, strict=True)
+        alike or misfit(p_value) or weakness(*its_widths) or doubt
+        for p_value, doubt, *its_widths in zip(sampled.p_values, small, *widths, strict=True)
     ]
     tallies, notes = tables.tallies(), (source_note, *tables.notes)
     on_priors = [
         None if alone else f"The priors are doing the work that the counts cannot ({tallies[row]})."
-        for row, alone in zip(rows, by_counts, strict=True)
+        for row, alone in zip(rows, tables.identified()[rows], strict=True)
     ]
     return sampled.results("latent_class", verdicts, [(note, *notes) for note in on_priors])
 
@@ -165,7 +166,7 @@ def _accuracy_priors(evidence: Evidence) -> tuple[Accuracy, str | None]:
     stated = [evidence.stated_accuracy(clue) for clue in evidence.cells.clues]
     if (validated := _validated(evidence)) == stated:
         return stated, None
-    if Tables.of(evidence, evidence.cells.region()).identified(_pinned(stated), True).all():
+    if Tables.of(evidence, evidence.cells.region()).identified(_pinned(stated)).all():
         return stated, "The charts are not used, so that this is an independent check on them."
     return validated, "The known cases and controls serve as priors."
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from prevalens.arrays import Floats, Integers
 from prevalens.inference.diagnostics import diagnose
-from prevalens.inference.effort import SKEWED
+from prevalens.inference.effort import RIDGED, SKEWED
 from prevalens.inference.seeds import seed_for
-from prevalens.models.dependence import Dependence, Independence
+from prevalens.models.dependence import Covariances, Dependence, Independence, RandomEffect
 from prevalens.models.latent_class import LatentClass, Parameters
 from prevalens.models.one_clue import OneClue
 from prevalens.models.proportions import Shapes
@@ -32,6 +32,8 @@ from prevalens.results.verdict import Verdict
 AREA_CHAINS = 4
 REGION_CHAINS = 64
 """The region's figure is the one quoted, so it gets over 10,000 effective draws."""
+FEWER_REGION_CHAINS = 16
+"""For the costliest models. A random effect still gets 10,000, and overlapping covariances 1,600 or more."""
 
 Accuracy = Sequence[tuple[BetaPrior, BetaPrior]]
 """Each clue's sensitivity and specificity."""
@@ -94,7 +96,20 @@ class Sampled:
 
 def sampler_settings(dependence: Dependence) -> dict[str, Any]:
     """They give a typical area over 2,000 effective draws."""
-    return {"draws": 550, "width": 16, "first_effort": SKEWED, "light": isinstance(dependence, Independence)}
+    if isinstance(dependence, Independence):
+        return {"draws": 550, "width": 16, "efforts": SKEWED, "light": True}
+    # These densities cost ten to a hundred times as much, so a retry of one area must not pay for sixteen.
+    efforts = RIDGED if _overlaps(dependence) else (SKEWED[0], *RIDGED)
+    return {"draws": 550, "width": 4, "efforts": efforts, "light": isinstance(dependence, Covariances)}
+
+
+def _region_chains(dependence: Dependence) -> int:
+    costly = isinstance(dependence, RandomEffect) or _overlaps(dependence)
+    return FEWER_REGION_CHAINS if costly else REGION_CHAINS
+
+
+def _overlaps(dependence: Dependence) -> bool:
+    return isinstance(dependence, Covariances) and dependence.pairs_overlap
 
 
 def sample_tables(
@@ -121,7 +136,7 @@ def sample_tables(
         starts,
         [seed_for(evidence.seed, method, name) for name in names],
         shared=_shapes(evidence.prevalence_prior, accuracy),
-        chains=REGION_CHAINS if names[0] is None else AREA_CHAINS,
+        chains=_region_chains(tables.model.dependence) if names[0] is None else AREA_CHAINS,
         threads=threads,
         watch=prevalence,
         **sampler_settings(tables.model.dependence),
