@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from copy import deepcopy
 from datetime import date
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from prevalens.disclosure import checking
+from prevalens.disclosure import checking, holding
 from prevalens.disclosure.figures import count_columns
 from prevalens.disclosure.ledger import Ledger
 from prevalens.disclosure.rules import control
@@ -138,10 +139,6 @@ def first():
     return results, control(results, CMS, ledger), ledger
 
 
-def copy_of(ledger):
-    return Ledger(list(ledger.releases), dict(ledger.figures), dict(ledger.tables), dict(ledger.exact))
-
-
 def moved(results, area, persons, factor, month=1, **settings):
     """Every count of the area and the region moves by `persons`, and every estimate by `factor`."""
     tables = {}
@@ -164,15 +161,31 @@ def moved(results, area, persons, factor, month=1, **settings):
 )
 def test_a_small_change_moves_no_figure_in_any_table(first, persons, factor, settings):
     results, shared, ledger = first
-    later = control(moved(results, "b", persons, factor, **settings), CMS, copy_of(ledger))
+    later = control(moved(results, "b", persons, factor, **settings), CMS, deepcopy(ledger))
     assert figures(later) == figures(shared)
     assert later["changes"]["kind"].to_list() == ["setting"] * len(settings)
     assert later["headline"].select(MARKS).row(0) == ("held", date(2020, 1, 1))
 
 
+def test_long_tables_are_revised_in_batches_with_the_same_result(first, monkeypatch):
+    def third_release():
+        ledger = deepcopy(first[2])
+        control(moved(first[0], "b", 50, 0.6), CMS, ledger)
+        return control(moved(first[0], "a", 30, 1.5, month=2), CMS, ledger)
+
+    whole = third_release()
+    monkeypatch.setattr(holding, "ROWS_AT_ONCE", 1)
+    monkeypatch.setattr(holding, "BATCHES", 3)
+    in_batches = third_release()
+
+    assert {"held", "rounded"} <= set(whole["prevalence"]["disclosure"])
+    for name, rows in whole.tables.items():
+        assert_frame_equal(in_batches[name], rows)
+
+
 def test_no_released_file_says_where_a_late_claim_fell(first, tmp_path):
     def files(area):
-        release(moved(first[0], area, 1, 1.001), tmp_path / area, CMS, outlines, copy_of(first[2]))
+        release(moved(first[0], area, 1, 1.001), tmp_path / area, CMS, outlines, deepcopy(first[2]))
         paths = (path for path in (tmp_path / area).rglob("*.*") if path.suffix != ".xlsx")
         # Vega numbers these on from one drawing to the next.
         return {path.name: re.sub(rb"(clip|gradient_)\d+", b"", path.read_bytes()) for path in paths}
@@ -187,7 +200,7 @@ def test_no_released_file_says_where_a_late_claim_fell(first, tmp_path):
 
 def test_a_large_change_is_shown_rounded_and_other_areas_stay(first):
     results, shared, ledger = first
-    exact, ledger = moved(results, "b", 50, 0.6), copy_of(ledger)
+    exact, ledger = moved(results, "b", 50, 0.6), deepcopy(ledger)
     later = control(exact, CMS, ledger)
     for name in ("trend_counts", "prevalence", "ranks", "true_rates"):
         assert_frame_equal(*(one[name].filter(area="a").drop(MARKS) for one in (later, shared)))
@@ -278,13 +291,13 @@ def test_one_person_adds_and_removes_no_row_or_parameter(first):
     later.tables["quality"] = pl.concat([results["quality"].head(2), table("quality", late_file)])
     later.tables["model_fit"] = results["model_fit"].with_columns(pl.col("parameters") - 1)
     later.tables["trigger_codes"] = results["trigger_codes"].with_columns(pl.col("persons") + 1)
-    assert figures(control(later, CMS, copy_of(ledger))) == figures(shared)
+    assert figures(control(later, CMS, deepcopy(ledger))) == figures(shared)
 
 
 def test_another_model_of_the_same_data_is_released_in_full(first):
     results, _, ledger = first
     refitted = moved(results, "a", 0, 1.001, seed=2)
-    later = control(refitted, CMS, copy_of(ledger))
+    later = control(refitted, CMS, deepcopy(ledger))
     assert figures(later) == figures(control(refitted, CMS))
 
 
@@ -294,7 +307,7 @@ def test_a_held_estimate_takes_on_a_new_doubt(first):
     doubt = Doubt(name="population", finding="Most are old.", advice="", clues=["diagnosis"], algorithms=[])
     later.manifest["definitions"] = later.manifest["definitions"] | {"doubts": [doubt.model_dump()]}
     mark_doubtful(later, accepted=())
-    shared = control(later, CMS, copy_of(ledger))
+    shared = control(later, CMS, deepcopy(ledger))
     for name in ("headline", "prevalence", "ranks", "true_rates", "screening_areas"):
         assert set(shared[name]["status"]) - {"suppressed"} == {"doubtful_data"}
 

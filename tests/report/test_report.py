@@ -11,8 +11,10 @@ import openpyxl
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
+from openpyxl.utils.escape import unescape as from_excel
 
 from prevalens.disclosure.rules import control
+from prevalens.report import workbook
 from prevalens.report.release import release
 from prevalens.report.sections import answer, areas
 from prevalens.report.shared import Shared
@@ -286,3 +288,19 @@ def test_the_report_opens_with_a_doubt_about_the_data_and_gives_no_estimate(tmp_
         < text.index("no reliable estimate")
     )
     assert "An estimated" not in text
+
+
+def test_the_workbook_holds_every_kind_of_value_over_several_sheets(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "SHEET_ROWS", 3)
+    monkeypatch.setattr(workbook, "ROWS_AT_ONCE", 2)
+    names = [" a < b & c ", "_x0041_", "bell\x07", "two\nlines\r", "Île"]
+    numbers = [1e-9, -0.1, None, 12345678.9, 0.0]
+    columns = {"area": names, "median": numbers, "headline": [True, False, None, True, False]}
+    shared = Results({"prevalence": pl.DataFrame(columns)}, manifest={"disclosure": {"hide_up_to": 0}})
+
+    workbook.write_workbook(shared, tmp_path / "tables.xlsx")
+
+    book = openpyxl.load_workbook(tmp_path / "tables.xlsx", read_only=True)
+    rows = [row for name in ("prevalence", "prevalence 2") for row in list(book[name].values)[1:]]
+    book.close()
+    assert [(from_excel(area), *rest) for area, *rest in rows] == list(zip(*columns.values(), strict=True))

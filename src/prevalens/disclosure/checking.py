@@ -111,9 +111,9 @@ def _revised_counts(ledger: Ledger, limit: int) -> int:
     *earlier, release = ledger.releases
     usable = [index for index, one in enumerate(earlier) if one.can_stand_in_for(release)]
     revised = 0
-    for name, figures in ledger.figures.items():
+    for name in ledger.figures:
         if not name.endswith(f"/{ESTIMATE}"):
-            shown = figures.select("key", "release", n=pl.col("cells").struct[0]).drop_nulls("n")
+            shown = ledger.figures[name].select("key", "release", n=pl.col("cells").struct[0]).drop_nulls("n")
             pairs = shown.filter(release=len(earlier)).join(
                 shown.filter(pl.col("release").is_in(usable)), "key"
             )

@@ -56,25 +56,30 @@ def count_columns(name: str, table: pl.DataFrame) -> list[str]:
 def record(drafts: dict[str, DraftTable], release: PastRelease, rule: Disclosure, ledger: Ledger) -> None:
     """Enters a release that holds nothing back."""
     ledger.releases.append(release)
-    ledger.exact = {"clues": drafts["clues"].exact} if "clues" in drafts else {}
+    ledger.exact.replace({"clues": drafts["clues"].exact} if "clues" in drafts else {})
     for draft in drafts.values():
         for part in [*draft.counts, *[ESTIMATE] * bool(draft.estimate)]:
-            enter(ledger, ledger_name(draft, part), figures_of(draft, part, rule, len(ledger.releases) - 1))
+            name, figures = ledger_name(draft, part), figures_of(draft, part, rule, len(ledger.releases) - 1)
+            ledger.figures[name] = entered(ledger.figures.get(name), figures)
 
 
 def ledger_name(draft: DraftTable, part: str) -> str:
     return "/".join([draft.name, *draft.key, part])
 
 
-def enter(ledger: Ledger, name: str, figures: pl.DataFrame) -> None:
-    both = pl.concat([ledger.figures.get(name, figures.clear()), figures], how="vertical_relaxed")
-    ledger.figures[name] = both.unique(["key", "cells", "at"], keep="last", maintain_order=True)
+def entered(before: pl.DataFrame | None, figures: pl.DataFrame) -> pl.DataFrame:
+    if before is None:
+        return figures
+    both = pl.concat([before, figures], how="vertical_relaxed")
+    return both.unique(["key", "cells", "at"], keep="last", maintain_order=True)
 
 
 def figures_of(draft: DraftTable, part: str, rule: Disclosure, release: int) -> pl.DataFrame:
     """One row for each of the draft's: its `key`, the `cells` shown, and where the figure stands."""
     columns = draft.estimate if part == ESTIMATE else [part]
-    shown, exact = draft.shown, join(draft.shown.select(draft.key), draft.exact, draft.key)
+    shown, exact, keys = draft.shown, draft.exact, draft.shown.select(draft.key)
+    if not keys.equals(exact.select(draft.key)):
+        exact = join(keys, exact, draft.key)
     numbers = [name for name in columns if part != ESTIMATE or shown.schema[name] == pl.Float64]
     nothing = pl.lit(None, pl.String)
     figures = shown.select(

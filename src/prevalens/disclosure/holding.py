@@ -11,6 +11,7 @@ changed since they last were. Until then a figure must move further than those f
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -21,13 +22,13 @@ from prevalens.disclosure.figures import (
     DraftTable,
     count_moved,
     earlier,
-    enter,
+    entered,
     estimate_moved,
     figures_of,
     ledger_name,
     persons_changed,
 )
-from prevalens.disclosure.ledger import Ledger, PastRelease
+from prevalens.disclosure.ledger import Ledger, PastRelease, StoredTables
 from prevalens.disclosure.rounded_counts import with_rates, with_shares
 from prevalens.disclosure.rounding import (
     HELD,
@@ -48,6 +49,7 @@ FOLLOWS = {
     "screening_tipping": "screening",
 }
 """Tables that describe another's estimates, and are revised when those are."""
+ROWS_AT_ONCE, BATCHES = 100_000, 8
 
 
 class Revision:
@@ -67,55 +69,69 @@ class Revision:
         self.new_settings = ledger.releases[-1].settings != release.settings
         self.open = True
         self.areas_moved: set[str | None] = set()
-        self.revised: dict[str, pl.DataFrame] = {}
+        self.revised: dict[str, list[pl.DataFrame]] = {name: [] for name in FOLLOWS.values()}
 
     def hold(self, drafts: dict[str, DraftTable]) -> dict[str, pl.DataFrame]:
         self.ledger.releases.append(self.release)
         if "clues" in drafts:
             clues, before = drafts["clues"].exact, self.ledger.exact.get("clues")
             self.open = before is None or persons_changed(before, clues) > self.rule.limit
-            self.ledger.exact |= {"clues": clues} if self.open else {}
-        parts = {name: [self._count(draft, part) for part in draft.counts] for name, draft in drafts.items()}
+            self.ledger.exact.update({"clues": clues} if self.open else {})
+        parts = {name: [self._revise(draft, part) for part in draft.counts] for name, draft in drafts.items()}
         for name in sorted(drafts, key=FOLLOWS.__contains__):
             if drafts[name].estimate:
-                parts[name].append(self._estimate(drafts[name]))
-        tables = {name: self._assembled(draft, parts[name]) for name, draft in drafts.items()}
+                parts[name].append(self._revise(drafts[name], ESTIMATE))
+        tables = {name: self._assembled(draft, parts.pop(name)) for name, draft in drafts.items()}
         return {
             name: self._with_same_rows(drafts[name], table) for name, table in _consistent(tables).items()
         }
 
-    def _pairs(self, draft: DraftTable, part: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The figures, and each beside every earlier one of its key."""
-        now = figures_of(draft, part, self.rule, self.index)
-        before = self.ledger.figures.get(ledger_name(draft, part), now.clear())
+    def _revise(self, draft: DraftTable, part: str) -> pl.DataFrame:
+        """Only rows with the same labels affect each other, so a long table can be taken in batches."""
+        name, stored, done, chosen = ledger_name(draft, part), self.ledger.figures, StoredTables(), []
+        labels = [column for column in draft.key if column != "area"]
+        batches = BATCHES if labels and draft.shown.height > ROWS_AT_ONCE else 1
+        for batch in range(batches):
+            inside = _in_batch(pl.col(labels), batch, batches)
+            before = None
+            if name in stored:
+                in_ledger = _in_batch(pl.col("key").struct.field(labels), batch, batches)
+                before = stored.scan(name).filter(in_ledger).collect(engine="streaming")
+            some = replace(draft, shown=draft.shown.filter(inside), exact=draft.exact.filter(inside))
+            now = figures_of(some, part, self.rule, self.index)
+            pairs = self._pairs(now, now.clear() if before is None else before)
+            figures = self._estimate(some, now, pairs) if part == ESTIMATE else self._count(part, now, pairs)
+            done[str(batch)] = entered(before, figures.drop("revised"))
+            rows = draft.shown.with_row_index("row").filter(inside)["row"]
+            chosen.append(figures.select("cells", "release", "hidden", "rounded", row=rows))
+        stored[name] = pl.concat(map(done.scan, done), how="vertical_relaxed")
+        return pl.concat(chosen, how="vertical_relaxed").sort("row")
+
+    def _pairs(self, now: pl.DataFrame, before: pl.DataFrame) -> pl.DataFrame:
+        """Each figure beside every earlier one of its key. `row` stands for the key, and is quicker."""
         before = before.filter(pl.col("release").is_in(self.usable))
-        before = before.with_columns(last=pl.col("key").is_last_distinct())
-        return now, now.join(before, "key", suffix="_then", maintain_order="right")
+        pairs = now.with_row_index("row").join(before, "key", suffix="_then", maintain_order="right")
+        return pairs.with_columns(last=pl.col("row").is_last_distinct())
 
     def _choose(self, now: pl.DataFrame, pairs: pl.DataFrame, stands: pl.Expr) -> pl.DataFrame:
         """The latest earlier figure that `stands`, or else the new one; and whether that is a change."""
-        kept = pairs.filter(stands).unique("key", keep="last")
-        held = kept.select(
-            "key", *(earlier(name).alias(name) for name in now.columns[1:]), revised=~pl.col("last")
-        )
-        new = now.join(held, "key", how="anti").with_columns(revised=True)
-        chosen = pl.concat([held, new], how="vertical_relaxed")
-        return now.select("key").join(chosen, "key", maintain_order="left")
+        columns = (earlier(name).alias(name) for name in now.columns[1:])
+        held = pairs.lazy().filter(stands).unique("row", keep="last")
+        held = held.select("row", "key", *columns, revised=~pl.col("last")).collect()
+        new = now.with_row_index("row").join(held.select("row"), "row", how="anti").with_columns(revised=True)
+        return pl.concat([held, new], how="vertical_relaxed").sort("row").drop("row")
 
-    def _count(self, draft: DraftTable, part: str) -> pl.DataFrame:
-        now, pairs = self._pairs(draft, part)
+    def _count(self, part: str, now: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
         chosen = self._choose(now, pairs, ~count_moved(margin=0 if self.open else self.rule.coarse_multiple))
-        known = pl.col("key").is_in(pairs["key"].implode())
+        known = pl.int_range(pl.len()).is_in(pairs["row"].cast(pl.Int64).implode())
         moved = chosen.filter("revised", known | (pl.col("cells").struct.field(part) > 0))
         self.areas_moved |= {None, *moved["area"]} if moved.height else set()
-        enter(self.ledger, ledger_name(draft, part), chosen.drop("revised"))
         return chosen
 
-    def _estimate(self, draft: DraftTable) -> pl.DataFrame:
+    def _estimate(self, draft: DraftTable, now: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
         """An estimate needs a reason to move, or a sampler's jump could show where one claim fell."""
-        now, pairs = self._pairs(draft, ESTIMATE)
         last, area = pl.col("last"), pl.col("area")
-        refitted = (last & earlier("release").is_in(self.refitted)).any().over("key")
+        refitted = (last & earlier("release").is_in(self.refitted)).any().over("row")
         # Such as another headline method, or a check that now fails.
         reworded = pl.col("words") != earlier("words")
         pairs = pairs.filter(~refitted, ~(reworded & (reworded & area.is_null()).any().over("group")))
@@ -128,16 +144,15 @@ class Revision:
             still = ~estimate_moved(times=1 if self.open else 2, is_a_count=crude)
             reason = area.is_in(list(self.areas_moved - {None})).fill_null(None in self.areas_moved)
             reason |= self.new_settings
-            in_region = self._choose(now, pairs, still | (last & ~reason)).filter("revised", area.is_null())
-            reason |= pl.col("group").is_in(in_region["group"].implode())
+            region = self._choose(now, pairs.filter(area.is_null()), still | (last & ~reason))
+            reason |= pl.col("group").is_in(region.filter("revised", area.is_null())["group"].implode())
             chosen = self._choose(now, pairs, still | (last & ~reason))
-        self.revised[draft.name] = chosen.filter("revised")["key"].struct.unnest()
-        chosen = _with_present_status(chosen, now) if "status" in draft.estimate else chosen
-        enter(self.ledger, ledger_name(draft, ESTIMATE), chosen.drop("revised"))
-        return chosen
+        if draft.name in self.revised:
+            self.revised[draft.name].append(chosen.filter("revised")["key"].struct.unnest())
+        return _with_present_status(chosen, now) if "status" in draft.estimate else chosen
 
     def _leader_revised(self, draft: DraftTable, leader: str, pairs: pl.DataFrame) -> pl.Series:
-        revised = self.revised.get(leader, pl.DataFrame())
+        revised = pl.concat(self.revised[leader] or [pl.DataFrame()])
         if "area" in revised.columns and "area" not in draft.key:
             revised = revised.filter(pl.col("area").is_null())
         common = [name for name in draft.key if name in revised.columns]
@@ -178,6 +193,10 @@ class Revision:
         table = pl.concat([table.filter(listed | ~empty), gone], how="diagonal_relaxed")
         in_order = last.select(key).join(table, key, nulls_equal=True, maintain_order="left")
         return in_order if in_order.height == table.height else table
+
+
+def _in_batch(labels: pl.Expr, batch: int, batches: int) -> pl.Expr:
+    return pl.struct(labels).hash() % batches == batch if batches > 1 else pl.lit(True)
 
 
 def _has_number(part: pl.DataFrame) -> pl.Series:

@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import zipfile
+from collections.abc import Iterator, Mapping, MutableMapping
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from pathlib import Path
@@ -80,15 +81,45 @@ def _digest_of_counts(table: pl.DataFrame) -> str:
     return _digest(counts.sort(pl.all()).write_csv())
 
 
+class StoredTables(MutableMapping[str, pl.DataFrame]):
+    """Tables kept as Parquet, in a twentieth of the memory. Each look-up reads one afresh."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, bytes] = {}
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        return pl.read_parquet(self.files[name])
+
+    def __setitem__(self, name: str, table: pl.DataFrame | pl.LazyFrame) -> None:
+        table.lazy().sink_parquet(content := io.BytesIO())
+        self.files[name] = content.getvalue()
+
+    def __delitem__(self, name: str) -> None:
+        del self.files[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.files)
+
+    def __len__(self) -> int:
+        return len(self.files)
+
+    def scan(self, name: str) -> pl.LazyFrame:
+        return pl.scan_parquet(self.files[name])
+
+    def replace(self, tables: Mapping[str, pl.DataFrame]) -> None:
+        self.files = {}
+        self.update(tables)
+
+
 @dataclass
 class Ledger:
     releases: list[PastRelease] = field(default_factory=list)
     """Oldest first."""
-    figures: dict[str, pl.DataFrame] = field(default_factory=dict)
+    figures: StoredTables = field(default_factory=StoredTables)
     """Every figure released, as `figures.py` has it. Of the rows with one key, the last was shown last."""
-    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    tables: StoredTables = field(default_factory=StoredTables)
     """The last release."""
-    exact: dict[str, pl.DataFrame] = field(default_factory=dict)
+    exact: StoredTables = field(default_factory=StoredTables)
     """`clues`, when figures were last open to revision."""
 
     def write(self, path: Path) -> None:
@@ -96,9 +127,8 @@ class Ledger:
             index = {"format_version": FORMAT_VERSION, "releases": [asdict(one) for one in self.releases]}
             archive.writestr("releases.json", json.dumps(index, indent=1))
             for kind in _FOLDERS:
-                for name, frame in getattr(self, kind).items():
-                    frame.write_parquet(content := io.BytesIO())
-                    archive.writestr(f"{kind}/{name}.parquet", content.getvalue())
+                for name, content in getattr(self, kind).files.items():
+                    archive.writestr(f"{kind}/{name}.parquet", content)
 
     @classmethod
     def read(cls, path: Path) -> "Ledger":
@@ -107,14 +137,23 @@ class Ledger:
                 index = json.loads(archive.read("releases.json"))
                 if index["format_version"] > FORMAT_VERSION:
                     raise InputError(f"{path} was written by a later version. Upgrade prevalens.")
-                frames: dict[str, dict[str, pl.DataFrame]] = {kind: {} for kind in _FOLDERS}
+                ledger = cls([PastRelease(**one) for one in index["releases"]])
                 for path_inside in filter(lambda name: name.endswith(".parquet"), archive.namelist()):
                     kind, name = path_inside.removesuffix(".parquet").split("/", 1)
-                    frames[kind][name] = pl.read_parquet(archive.read(path_inside))
-            return cls([PastRelease(**one) for one in index["releases"]], **frames)
+                    pl.read_parquet_schema(content := archive.read(path_inside))  # Damage shows here.
+                    getattr(ledger, kind).files[name] = content
+            return ledger
         except InputError:
             raise
-        except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError, pl.exceptions.PolarsError):
+        except (
+            OSError,
+            zipfile.BadZipFile,
+            AttributeError,
+            KeyError,
+            TypeError,
+            ValueError,
+            pl.exceptions.PolarsError,
+        ):
             raise InputError(
                 f"{path} should record this study's releases, but cannot be read. Restore it from a backup, "
                 "or move it away to have it rebuilt from the runs that are left."

@@ -14,7 +14,7 @@ from prevalens.disclosure.notes import scrub_notes, without_counts
 from prevalens.disclosure.rounding import HIDDEN, ONE_PERSON, keep_digits
 from prevalens.disclosure.suppression import Suppression, choose_suppression, clue_names, join, leading_clue
 from prevalens.errors import InputError
-from prevalens.results.changes import compare_figures
+from prevalens.results.changes import COMPARED, compare_figures
 from prevalens.results.schema import Release, Schema
 from prevalens.results.schemas import SCHEMAS
 from prevalens.results.schemas.shareable import SHARED_SCHEMAS
@@ -43,7 +43,8 @@ def control(results: Results, disclosure: Disclosure, ledger: Ledger | None = No
     """What may be shared of `results`, after the releases in `ledger`. This one is entered there."""
     in_series = ledger is not None and disclosure.limit > 0
     ledger = ledger if ledger is not None and in_series else Ledger()
-    exact, earlier, previous = _conformed(results), list(ledger.releases), Results(ledger.tables)
+    exact, earlier = _conformed(results), list(ledger.releases)
+    previous = Results({name: ledger.tables[name] for name in COMPARED if name in ledger.tables})
     release = PastRelease.of(exact, disclosure)
     revising = any(one.data != release.data for one in earlier)
     drafts = _drafts(exact, disclosure, revising=revising)
@@ -56,7 +57,8 @@ def control(results: Results, disclosure: Disclosure, ledger: Ledger | None = No
     if "trigger_codes" in tables:
         tables["trigger_codes"] = rounded_counts.without_rare_codes(tables["trigger_codes"])
     shared = Results({name: _as_shared(name, table) for name, table in tables.items()})
-    ledger.tables = {name: shared[name] for name in drafts}
+    if in_series:
+        ledger.tables.replace({name: shared[name] for name in drafts})
     comparable = bool(earlier) and earlier[-1].can_stand_in_for(release)
     if in_series and not comparable:
         shared.tables.pop("changes", None)
@@ -91,7 +93,7 @@ def enter_past_release(results: Results, shared: Results, ledger: Ledger) -> Non
             drafts[name] = replace(draft, shown=draft.shown.with_columns(published))
     # Another version may have hidden other cells, so even the same data count as a revision.
     record(drafts, replace(PastRelease.of(exact, disclosure), data=""), disclosure, ledger)
-    ledger.tables = {name: _as_shared(name, draft.shown) for name, draft in drafts.items()}
+    ledger.tables.replace({name: _as_shared(name, draft.shown) for name, draft in drafts.items()})
 
 
 def _conformed(results: Results) -> Results:
@@ -152,7 +154,7 @@ def _changes(results: Results, previous: Results, shared: Results, rule: Disclos
     if rule.limit == 0:
         return _as_shared("changes", results["changes"])
     parts = [shared.tables.get("changes", _as_shared("changes", results["changes"].clear()))]
-    if all({"algorithms", "prevalence"} <= one.tables.keys() for one in (previous, shared)):
+    if all({*COMPARED} <= one.tables.keys() for one in (previous, shared)):
         jump = results.manifest.get("study", {}).get("refresh", {}).get("jump", Refresh().jump)
         moved = compare_figures(previous, shared, jump).filter(
             pl.any_horizontal(pl.col("before", "after").is_not_null())

@@ -11,6 +11,8 @@ from prevalens.results.store import Results
 
 KEY = ["name", "area"]
 ROUNDING = 1e-12
+COMPARED = ("algorithms", "prevalence")
+"""The tables whose figures are compared."""
 
 
 def compare(earlier: Results, later: Results, jump: float) -> pl.DataFrame:

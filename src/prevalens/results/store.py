@@ -91,8 +91,8 @@ def write_manifest(manifest: dict[str, Any], folder: Path) -> None:
     (folder / "manifest.json").write_text(text + "\n", encoding="utf-8")
 
 
-def read_tables(folder: Path) -> dict[str, pl.DataFrame]:
-    files = (folder / f"{name}.parquet" for name in SCHEMAS | SHARED_SCHEMAS)
+def read_tables(folder: Path, names: Iterable[str] = SHARED_SCHEMAS) -> dict[str, pl.DataFrame]:
+    files = (folder / f"{name}.parquet" for name in names)
     return {file.stem: pl.read_parquet(file, glob=False) for file in files if file.exists()}
 
 
@@ -103,7 +103,7 @@ def read_draws(folder: Path) -> dict[str, "xr.Dataset"]:
     return {file.stem: xr.load_dataset(file, group="posterior", engine="h5netcdf") for file in files}
 
 
-def open_tables(path: Path) -> Results:
+def open_tables(path: Path, names: Iterable[str] = SHARED_SCHEMAS) -> Results:
     """Without the draws, which are slow to load."""
     # Resolved once, so that a refresh that moves `latest` meanwhile cannot mix two runs.
     folder = path.resolve()
@@ -114,7 +114,7 @@ def open_tables(path: Path) -> Results:
         raise InputError(
             f"{path} has results format {manifest['format_version']}. Upgrade prevalens to open it."
         )
-    return Results(read_tables(folder), manifest=manifest)
+    return Results(read_tables(folder, names), manifest=manifest)
 
 
 def open_results(path: str | Path) -> Results:

@@ -13,7 +13,7 @@ from prevalens.errors import InputError
 from prevalens.extract.layouts.layout import load_layout
 from prevalens.paths import RESOURCES
 from prevalens.report.release import release
-from prevalens.results.changes import compare
+from prevalens.results.changes import COMPARED, compare
 from prevalens.results.doubts import mark_doubtful
 from prevalens.results.schema import FORMAT_VERSION
 from prevalens.results.schemas import SCHEMAS
@@ -52,7 +52,7 @@ def publish(job: Job, results: Results) -> Path:
     results.manifest = _run_manifest(job)
     mark_doubtful(results, study.accept_doubts)
     if (latest / "manifest.json").exists():
-        results.tables["changes"] = compare(open_tables(latest), results, study.refresh.jump)
+        results.tables["changes"] = compare(open_tables(latest, COMPARED), results, study.refresh.jump)
     ledger_file = ledger_path(study.folders.results, study.disclosure)
     ledger = open_ledger(study.folders.results, study.disclosure)
     with draft_of(folder) as draft, draft_of(ledger_file) as ledger_draft:
