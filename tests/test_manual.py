@@ -46,6 +46,7 @@ def test_the_demo_prints_each_method_beside_the_truth(demo):
     ):
         assert re.search(rf"^{method} +{median:.2%} .* {truth:.2%} ", done.stdout, re.MULTILINE)
     assert str(folder / "results" / "latest") in done.stdout
+    assert not re.search("could not be (made|drawn)", (folder / "results/latest/report.html").read_text())
     assert {"associations", "screening", "trend_bounds"} <= results.tables.keys()
 
 
@@ -166,3 +167,26 @@ def test_links_lead_somewhere(page):
 def test_the_generated_pages_are_current():
     for path, text in pages().items():
         assert path.read_text() == text, "run `make docs`"
+
+
+def measured(page, *first_cells):
+    """The numbers in each row of a page of evidence that starts with these cells."""
+    lines = (ROOT / "docs/evidence" / page).read_text().splitlines()
+    rows = [line.split(start)[1] for line in lines if (start := f"| {' | '.join(first_cells)} |") in line]
+    return [[float(number) for number in re.findall(r"[-+]?\d+\.?\d*", row.replace(",", ""))] for row in rows]
+
+
+def test_the_readme_repeats_the_figures_as_they_were_measured():
+    readme = " ".join((ROOT / "README.md").read_text().split())
+    for method in ("crude", "latent_class", "calibrated"):
+        _, bias, _, coverage, *_ = measured("simulations.md", "both", f"`{method}`")[0]
+        assert f"| {bias:+.0f}% | {coverage:.0f}% |" in readme
+    tables = ("`nhanes_hba1c_demo`", "`nhanes_hba1c_strata`", "`nhanes_total_demo`")
+    rows = [measured("real-persons.md", table, "`calibrated`")[0] for table in tables]
+    bias, held, draws = zip(*(row[:3] for row in rows), strict=True)
+    assert max(map(abs, bias)) < 1
+    assert (
+        f"bias under 1%, and its 95% interval held the truth in {sum(held):.0f} of {sum(draws):.0f}" in readme
+    )
+    assert f"about {measured('speed.md', '`prevalens fit`')[0][-1]:.0f} times JAGS" in readme
+    assert f"[{measured('speed.md', '100,162,426', 'prevalens')[0][0]:.0f} seconds" in readme
