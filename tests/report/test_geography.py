@@ -11,7 +11,7 @@ import shapely
 
 from prevalens.disclosure.rules import control
 from prevalens.errors import InputError
-from prevalens.extract.area_labels import read_area_labels
+from prevalens.extract.area_labels import open_area_table, read_area_labels
 from prevalens.report.charts.maps import NO_VALUE, SHADES, Canvas
 from prevalens.report.geojson import write_geojson
 from prevalens.report.release import release
@@ -30,8 +30,9 @@ def boundaries(path, *properties, **members):
     return path
 
 
-def labels(**files):
-    return dict(read_area_labels(Areas(**files))["area_labels"].rows())
+def labels(areas=(), **files):
+    found = read_area_labels(Areas(**files), open_area_table(Areas(**files)), areas)
+    return dict(found["area_labels"].rows()) if found.tables else {}
 
 
 def test_names_come_from_the_table_and_then_from_the_boundaries(tmp_path):
@@ -49,7 +50,7 @@ def test_an_area_made_of_differently_named_parts_takes_the_name_of_none(tmp_path
 
 def test_a_label_that_no_area_has_is_an_error(tmp_path):
     (tmp_path / "areas.csv").write_text("area,income\n01,3\n")
-    assert not read_area_labels(Areas(table=tmp_path / "areas.csv")).tables
+    assert not labels(table=tmp_path / "areas.csv")
     with pytest.raises(InputError, match=r'"borough" in areas\.csv\. Set areas\.label'):
         labels(table=tmp_path / "areas.csv", label="borough")
 
@@ -121,5 +122,4 @@ def test_a_map_of_many_areas_is_small_and_shades_each_by_its_class():
 
 def test_a_name_is_found_where_a_spreadsheet_dropped_the_zeros_of_its_area(tmp_path):
     (tmp_path / "areas.csv").write_text("area,name\n1,Verdun\n")
-    found = read_area_labels(Areas(table=tmp_path / "areas.csv"), ["001"])
-    assert found["area_labels"].rows() == [("001", "Verdun")]
+    assert labels(["001"], table=tmp_path / "areas.csv") == {"001": "Verdun"}

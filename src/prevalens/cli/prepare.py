@@ -55,6 +55,7 @@ def _logged_warnings() -> Iterator[list[str]]:
 
 
 def _check(arguments: argparse.Namespace) -> None:
+    from prevalens.extract.area_labels import open_area_table
     from prevalens.extract.layouts.sources import list_sources
     from prevalens.prevalence.inputs.covariates import read_covariates
     from prevalens.running.preflight import check_file_systems, check_folders, check_inputs
@@ -66,7 +67,9 @@ def _check(arguments: argparse.Namespace) -> None:
     with _logged_warnings() as logged:
         warnings = check_inputs(study) + check_file_systems(study)
         rehearsal = rehearse(study)
-        covariates = read_covariates(study.areas, study.pooling, study.extract.encoding)
+        covariates = read_covariates(
+            study.areas, open_area_table(study.areas, study.extract.encoding), study.pooling
+        )
     files: dict[str, list[str]] = {}
     for source in list_sources(study):
         for table in source.tables:

@@ -47,7 +47,6 @@ def check_inputs(study: Study) -> list[str]:
     from prevalens.cases.charts import check_charts
     from prevalens.cases.cohorts.definitions import check_cohorts
     from prevalens.cases.definitions.condition import load_condition
-    from prevalens.extract.area_labels import read_area_labels
     from prevalens.extract.truth import read_truth
     from prevalens.extract.validation.check import check_extract
     from prevalens.prevalence.inputs.area_data import check_side_files
@@ -58,7 +57,6 @@ def check_inputs(study: Study) -> list[str]:
     check_cohorts(study)
     check_side_files(study)
     read_truth(study)
-    read_area_labels(study.areas, encoding=study.extract.encoding)
     return warnings
 
 

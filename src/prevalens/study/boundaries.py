@@ -34,13 +34,14 @@ def read_boundaries(path: Path, key: str | None, areas: Iterable[str | None] = (
     }
 
 
-def read_labels(path: Path, key: str | None, label: str) -> dict[str, str]:
-    """Each area's value of the property `label`. An area whose features disagree has none."""
-    found = defaultdict(set)
-    for position, feature in enumerate(_collection(path)["features"], start=1):
-        if text := _property(feature, label):
-            found[_name(feature, key or "area", f"{path.name}, feature {position}")].add(text)
-    return {name: texts.pop() for name, texts in found.items() if len(texts) == 1}
+def read_labels(path: Path, key: str | None, properties: Iterable[str]) -> dict[str, str]:
+    """Each area's value of the first of `properties` on which its features agree."""
+    found, features = defaultdict(set), _collection(path)["features"]
+    for label in properties:
+        for position, feature in enumerate(features, start=1):
+            if text := _property(feature, label):
+                found[label, _name(feature, key or "area", f"{path.name}, feature {position}")].add(text)
+    return {name: texts.pop() for (_, name), texts in reversed(found.items()) if len(texts) == 1}
 
 
 def read_crs(path: Path) -> Any:

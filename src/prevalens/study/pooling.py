@@ -18,7 +18,7 @@ class Areas(Section):
     """The property of each feature that holds the area as the extract writes it; `area` if not given."""
     label: str | None = None
     """The column of `table`, or property of `boundaries`, with the names that the report shows; `label` or
-    `name` if not given."""
+    `name` if not given, or a column such as `area_name` or `nom`."""
     neighbours: InputPath | None = None
     """A table of adjacent areas, `area` and `neighbour`, used in place of the boundaries' adjacency."""
 

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from prevalens.errors import InputError
+from prevalens.extract.area_labels import open_area_table, read_area_labels
 from prevalens.prevalence.inputs.area_data import read_area_data
 from prevalens.prevalence.inputs.covariates import read_covariates
 from prevalens.study.area_names import respelled
@@ -13,7 +14,7 @@ from prevalens.study.pooling import Areas, Pooling
 
 
 def covariates(path, **pooling):
-    found = read_covariates(Areas(table=path), Pooling(**pooling))
+    found = read_covariates(Areas(table=path), open_area_table(Areas(table=path)), Pooling(**pooling))
     return {name: values.tolist() for name, values in found.values.items()}
 
 
@@ -112,3 +113,15 @@ def test_the_map_is_matched_likewise(tmp_path):
 
 def test_an_area_that_is_written_in_two_ways_is_noted():
     assert list(read_area_data(Areas(), Pooling(), ["01", "1", "2"]).notes) == ["01", "1"]
+
+
+@pytest.mark.parametrize(
+    ("column", "label"), [("Name", None), ("Area name", None), ("NOM", None), ("Borough", "borough")]
+)
+def test_the_column_that_names_the_areas_is_passed_over_as_a_covariate(saved, caplog, column, label):
+    files = Areas(table=saved(f"area,{column},income\n1,Verdun,3\n2,Anjou,4\n"), label=label)
+    table = open_area_table(files)
+
+    assert read_area_labels(files, table)["area_labels"].rows() == [("1", "Verdun"), ("2", "Anjou")]
+    assert list(read_covariates(files, table, Pooling()).values) == ["income"]
+    assert not caplog.text

@@ -8,6 +8,7 @@ import polars as pl
 
 from prevalens.arrays import Floats, Integers
 from prevalens.errors import InputError, warn
+from prevalens.extract.area_labels import open_area_table, read_area_labels
 from prevalens.extract.files.cells import shape
 from prevalens.extract.files.tables import open_table
 from prevalens.prevalence.inputs.covariates import read_covariates
@@ -32,7 +33,9 @@ class AreaData:
 def check_side_files(study: Study) -> None:
     """Reads the area table, the boundaries and the neighbours, to fail before any long work."""
     files, encoding = study.areas, study.extract.encoding
-    read_covariates(files, study.pooling, encoding)
+    table = open_area_table(files, encoding)
+    read_covariates(files, table, study.pooling)
+    read_area_labels(files, table)
     if files.boundaries is not None:
         from prevalens.study.boundaries import read_boundaries
 
@@ -64,7 +67,7 @@ def read_area_data(
 def _covariates(
     files: Areas, pooling: Pooling, areas: Sequence[str | None], encoding: str | None
 ) -> AreaData:
-    table = read_covariates(files, pooling, encoding)
+    table = read_covariates(files, open_area_table(files, encoding), pooling)
     origin, columns = table.origin, table.values
     if not columns:
         return AreaData()

@@ -7,11 +7,11 @@ import polars as pl
 
 from prevalens.arrays import Floats
 from prevalens.errors import InputError, warn
+from prevalens.extract.area_labels import name_columns
 from prevalens.extract.files.headers import squash, tidy
-from prevalens.extract.files.tables import SideTable, open_table
+from prevalens.extract.files.tables import SideTable
 from prevalens.study.pooling import Areas, Pooling
 
-_NAMES = re.compile(r"(area|geo)?(label|name|nom)")
 _IDENTIFIERS = re.compile(
     r"(.*_)?(id|code|key|[fgou]id|objectid|geoid|fips|[a-z]{2,3}uid)(_?\d+)?|(id|code)_.*"
     r"|(row|line|area|record)?_?(n[or]|num|number|id|code)|row|index|idx|obs|seq|unnamed_0"
@@ -29,19 +29,18 @@ class Covariates:
     """By column, with NaN for an empty cell."""
 
 
-def read_covariates(files: Areas, pooling: Pooling, encoding: str | None = None) -> Covariates:
+def read_covariates(files: Areas, table: SideTable | None, pooling: Pooling) -> Covariates:
     wanted = pooling.covariates
-    if files.table is None:
+    if table is None:
         if wanted:
             raise InputError("pooling.covariates names columns of an area table. Give one as areas.table.")
         return Covariates()
-    table = open_table(files.table, "areas", expected=["area"], encoding=encoding)
     names = table.texts("area")
     if names.is_empty():
         raise InputError(f"{table.origin} has a header but no rows.")
     table.refuse(~names.is_first_distinct(), "area", "is listed twice. Keep one row an area")
     if wanted is None:
-        wanted = tuple(name for name in _usable_columns(table) if name != tidy(files.label or ""))
+        wanted = _usable_columns(table, name_columns(files, table))
     elif "label" in map(tidy, wanted):
         raise InputError(f"{table.origin}: the column label names the areas, and is no covariate.")
     return Covariates(
@@ -49,8 +48,8 @@ def read_covariates(files: Areas, pooling: Pooling, encoding: str | None = None)
     )
 
 
-def _usable_columns(table: SideTable) -> tuple[str, ...]:
-    others = [name for name in table.columns if squash(name) != "area" and not _NAMES.fullmatch(squash(name))]
+def _usable_columns(table: SideTable, names: list[str]) -> tuple[str, ...]:
+    others = [name for name in table.columns if squash(name) != "area" and name not in names]
     reasons = {name: _why_no_covariate(table, name) for name in others}
     if unused := [f"{table.label(name)} ({reason})" for name, reason in reasons.items() if reason]:
         warn(
