@@ -28,3 +28,10 @@ def known_truth():
     if not (SHARED / "reference/known_truth").is_dir():
         pytest.skip("the real persons' tables are not in ../shared/reference/known_truth")
     return SHARED / "reference/known_truth"
+
+
+@pytest.fixture(autouse=True)
+def _no_report_section_fails(caplog):
+    """The report survives a fault in a section, so a test would not notice one."""
+    yield
+    assert not any("could not be made" in record.getMessage() for record in caplog.get_records("call"))

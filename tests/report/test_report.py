@@ -14,10 +14,12 @@ import pytest
 from openpyxl.utils.escape import unescape as from_excel
 
 from prevalens.disclosure.rules import control
-from prevalens.report import workbook
+from prevalens.report import render, workbook
+from prevalens.report.page import Table
 from prevalens.report.release import release
 from prevalens.report.sections import answer, areas
 from prevalens.report.shared import Shared
+from prevalens.report.wording import NumberCell
 from prevalens.results.doubts import Doubt, mark_doubtful
 from prevalens.results.store import Results, open_results
 from prevalens.study.disclosure import Disclosure
@@ -86,10 +88,9 @@ def flagged(results, status, where):
 
 @pytest.fixture(scope="module")
 def city(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("city")
-    return released(
-        made_up(AWKWARD), folder, Areas(boundaries=write_squares(AWKWARD, folder / "areas.geojson"))
-    )
+    folder, results = tmp_path_factory.mktemp("city"), made_up(AWKWARD)
+    results.manifest["definitions"] = results.manifest["definitions"] | {"caution": "These data are made up."}
+    return released(results, folder, Areas(boundaries=write_squares(AWKWARD, folder / "areas.geojson")))
 
 
 @pytest.fixture(scope="module")
@@ -304,3 +305,21 @@ def test_the_workbook_holds_every_kind_of_value_over_several_sheets(tmp_path, mo
     rows = [row for name in ("prevalence", "prevalence 2") for row in list(book[name].values)[1:]]
     book.close()
     assert [(from_excel(area), *rest) for area, *rest in rows] == list(zip(*columns.values(), strict=True))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [lambda shared: [1 / 0], lambda shared: [Table("", ["a"], [[NumberCell({"median": 0.1})]])]],
+    ids=["in making it", "in writing its table"],
+)
+def test_a_fault_in_one_section_costs_nothing_else(tmp_path, monkeypatch, caplog, fault):
+    monkeypatch.setitem(render.PARTS["Findings"], "Who has it", fault)
+    monkeypatch.setattr(render, "draw", lambda figures: {})
+
+    text = text_of(released(made_up(["a", "b"]), tmp_path))
+
+    assert text.count("This section could not be made") == 1
+    assert "An estimated" in text
+    assert "RECORD adds" in text
+    assert '"Who has it" could not be made' in caplog.text
+    caplog.clear()

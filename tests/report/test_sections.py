@@ -137,3 +137,12 @@ def test_the_methods_and_the_checklist_are_filled_in_from_the_run(city):
     assert " ".join(filled) == "1.1 1.2 1.3 6.1 6.2 6.3 7.1 12.1 12.2 12.3 13.1 19.1 22.1"
     assert "no date" in filled["12.2"]
     assert filled["6.2"] == "No charts were used."
+
+
+@pytest.mark.parametrize(("kind", "warned"), [("input", False), ("count", True), ("estimate", True)])
+def test_only_a_figure_that_jumped_is_a_caution(city, kind, warned):
+    jump = pl.DataFrame({"kind": kind, "name": "x", "area": [None], "change": "added", "jump": True})
+
+    blocks = overview.overview(changed(city, changes=jump))
+
+    assert any("figures jumped" in str(block) for block in blocks) == warned

@@ -1,7 +1,8 @@
 """The parts that a report is made of. Every string in them is plain text: the template escapes it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 from prevalens.report.wording import Cell, column
@@ -47,7 +48,7 @@ class Table:
     """The columns to align right."""
     folded: bool = False
 
-    @property
+    @cached_property
     def texts(self) -> list[tuple[str, ...]]:
         return list(zip(*map(column, zip(*self.rows, strict=True)), strict=True))
 
@@ -96,12 +97,7 @@ Block: TypeAlias = str | Answer | Caution | Heading | Figure | Table | Quotation
 @dataclass
 class ReportSection:
     title: str
-    blocks: list[Block] = field(default_factory=list)
-
-    @classmethod
-    def of(cls, title: str, blocks: Iterable[Block]) -> "ReportSection":
-        """Leaves out whatever has nothing to show."""
-        return cls(title, shown(blocks))
+    blocks: list[Block]
 
 
 def anchor(title: str) -> str:
@@ -109,6 +105,7 @@ def anchor(title: str) -> str:
 
 
 def shown(blocks: Iterable[Block]) -> list[Block]:
+    """Leaves out whatever has nothing to show."""
     return [block for block in blocks if not _is_empty(block)]
 
 
@@ -126,7 +123,7 @@ def figures_in(blocks: Iterable[Block]) -> Iterator[Figure]:
 def _is_empty(block: Block) -> bool:
     match block:
         case Table():
-            return not block.rows
+            return not block.texts  # Written here, where a fault costs only the table's section.
         case Caution():
             return not block.reasons
         case Figure():

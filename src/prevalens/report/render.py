@@ -1,13 +1,16 @@
 """Puts the sections together as one HTML file, and each figure in an SVG file of its own."""
 
+import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from prevalens.errors import warn
 from prevalens.report.charts.drawing import draw
 from prevalens.report.charts.phone import for_phone
-from prevalens.report.page import Block, ReportSection, anchor, figures_in
+from prevalens.report.page import Block, Caution, ReportSection, anchor, figures_in, shown
 from prevalens.report.sections import (
     answer,
     appendix,
@@ -25,6 +28,8 @@ from prevalens.report.sections import (
 )
 from prevalens.report.shared import Shared
 from prevalens.report.wording import disclosure_rule, words
+
+log = logging.getLogger(__name__)
 
 PARTS: dict[str, dict[str, Callable[[Shared], Iterable[Block]]]] = {
     "Findings": {
@@ -58,20 +63,27 @@ PARTS: dict[str, dict[str, Callable[[Shared], Iterable[Block]]]] = {
 }
 
 
+def _section(title: str, blocks: Callable[[Shared], Iterable[Block]], shared: Shared) -> ReportSection:
+    """A fault in one section must not cost a run its results."""
+    try:
+        return ReportSection(title, shown(blocks(shared)))
+    except (Exception, pl.exceptions.PanicException):
+        log.info("The section %s failed", title, exc_info=True)  # It saw only the shareable tables.
+        warn(f'The report\'s section "{title}" could not be made. The tables are whole.')
+        advice = "Its numbers are in the shareable tables. Read their status and note before you quote them."
+        return ReportSection(title, [Caution("This section could not be made", [advice])])
+
+
 def _parts(shared: Shared) -> dict[str, list[ReportSection]]:
     parts = {
-        part: [
-            made
-            for title, blocks in sections.items()
-            if (made := ReportSection.of(title, blocks(shared))).blocks
-        ]
+        part: [made for title, blocks in sections.items() if (made := _section(title, blocks, shared)).blocks]
         for part, sections in PARTS.items()
     }
     return {part: sections for part, sections in parts.items() if sections}
 
 
 def write_report(shared: Shared, page: Path, figures: Path) -> None:
-    opening, parts = ReportSection.of("Summary", overview.overview(shared)), _parts(shared)
+    opening, parts = _section("Summary", overview.overview, shared), _parts(shared)
     sections = [opening, *(section for some in parts.values() for section in some)]
     charts = [figure for section in sections for figure in figures_in(section.blocks)]
     drawn = draw([*charts, *filter(None, map(for_phone, charts))])

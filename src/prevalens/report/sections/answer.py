@@ -218,5 +218,5 @@ def _about_the_data(shared: Shared) -> Iterator[str]:
             f"The volume of {tables} records collapses in {plural(collapsed['month'].n_unique(), 'month')}: a"
             " delivery may be missing. See “Data quality”."
         )
-    if shared.table("changes", jump=True, area=None).height:
+    if {"count", "estimate"} & set(shared.table("changes", jump=True, area=None)["kind"]):
         yield "Some figures jumped since the last run: see “Since the last run”."
