@@ -105,3 +105,16 @@ def test_a_file_that_no_command_wrote_is_never_replaced(folder, capsys):
 def test_the_limit_on_small_counts_can_be_set(folder, flags, shared):
     assert main(FIT + flags) == 0
     assert open_results(folder / "shareable")["prevalence"]["median"].item() == shared
+
+
+@pytest.mark.parametrize("name", ["output-checking.md", "true_rates.csv"])
+def test_a_file_that_the_earlier_version_never_wrote_is_not_taken_for_its_result(folder, name):
+    assert main(FIT) == 0
+    (folder / LISTING).unlink()
+    (folder / "shareable" / "output-checking.md").unlink()
+    (folder / "shareable" / "manifest.json").write_text('{"disclosure": {"preset": "cms"}}')
+    (folder / "shareable" / name).write_text("mine")
+
+    assert main(FIT) == (2 if name == "output-checking.md" else 0)
+
+    assert (folder / "shareable" / name).read_text() == "mine"

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 import time
 from pathlib import Path
 
@@ -69,3 +70,9 @@ def test_a_long_fit_tells_its_run_the_time_left(published, tmp_path, monkeypatch
         display.update()
     (line,) = log_file.getvalue().splitlines()
     assert line.endswith("done; hierarchical, draws: 15%, about 34 min left")
+
+
+def test_status_names_a_planned_review_as_such(tmp_path):
+    study = village(tmp_path)
+    assert "to read" in prevalens("plan-review", study, "--charts", 20).stdout
+    assert re.search(r" s +plan-review ", prevalens("status", study).stdout)

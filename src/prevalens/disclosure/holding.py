@@ -116,8 +116,8 @@ class Revision:
     def _choose(self, now: pl.DataFrame, pairs: pl.DataFrame, stands: pl.Expr) -> pl.DataFrame:
         """The latest earlier figure that `stands`, or else the new one; and whether that is a change."""
         columns = (earlier(name).alias(name) for name in now.columns[1:])
-        held = pairs.lazy().filter(stands).unique("row", keep="last")
-        held = held.select("row", "key", *columns, revised=~pl.col("last")).collect()
+        latest = pairs.lazy().filter(stands).unique("row", keep="last")
+        held = latest.select("row", "key", *columns, revised=~pl.col("last")).collect()
         new = now.with_row_index("row").join(held.select("row"), "row", how="anti").with_columns(revised=True)
         return pl.concat([held, new], how="vertical_relaxed").sort("row").drop("row")
 

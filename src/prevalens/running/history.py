@@ -18,7 +18,9 @@ from prevalens.study.operations import Folders
 KEPT = 200
 # The last is removed last, so that a folder is found again until it is cleared. 0.1.0 wrote plan.json.
 _FILES = ("jobs/*.*.json", "snapshot.json", "plan.json", "snakemake.log", "private-error.txt", "attempt.json")
-Outcome = Literal["running", "published", "unchanged", "waiting", "partial", "failed", "killed"]
+Outcome = Literal[
+    "running", "published", "unchanged", "waiting", "partial", "plan-review", "failed", "killed"
+]
 
 
 @dataclass(frozen=True)

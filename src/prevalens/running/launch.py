@@ -25,7 +25,9 @@ def run_study(study_file: Path, cores: int | None = None, snakemake_args: Sequen
     run = Run(study_file)
     run.begin()
     if run.attempt.outcome != "waiting":
-        _finish(run, cores, snakemake_args)
+        with run.recording_failure():
+            _build(run, cores, snakemake_args)
+            run.succeed()
     return run
 
 
@@ -36,7 +38,9 @@ def build_counts(study_file: Path, cores: int | None = None) -> tuple[Run, Path,
     if run.attempt.outcome == "waiting":
         raise RunError(run.attempt.message)
     shards = [Path("steps", "find_cases", shard) for shard in run.snapshot.parts("find_cases")]
-    _finish(run, cores, ["tabulate", *(str(shard / "persons.parquet") for shard in shards)])
+    with run.recording_failure():
+        _build(run, cores, ["tabulate", *(str(shard / "persons.parquet") for shard in shards)])
+        run.end("plan-review", "The clues were counted for a chart review. Nothing was published.")
     return run, run.work / "steps" / "tabulate" / WHOLE, [run.work / shard for shard in shards]
 
 
@@ -50,18 +54,16 @@ def ask_snakemake(study_file: Path, cores: int | None, snakemake_args: Sequence[
         raise (InputError if status == 2 else RunError)("Snakemake stopped; its reason is above.")
 
 
-def _finish(run: Run, cores: int | None, extra: Sequence[str]) -> None:
-    with run.recording_failure():
-        if extra or not run.is_published():
-            log_file = run.snapshot.run_folder / "snakemake.log"
-            with contextlib.ExitStack() as stack:
-                if "--verbose" not in extra:
-                    terminal = stack.enter_context(_output_to(log_file))
-                    stack.enter_context(showing_progress(run.snapshot, terminal, run.warnings))
-                status = _snakemake(_arguments(run.folders, f"{BEGUN}={run.id}", cores, extra))
-            if status:
-                raise failure_of(run.snapshot) or _snakemake_error(status, log_file)
-        run.succeed()
+def _build(run: Run, cores: int | None, extra: Sequence[str]) -> None:
+    if extra or not run.is_published():
+        log_file = run.snapshot.run_folder / "snakemake.log"
+        with contextlib.ExitStack() as stack:
+            if "--verbose" not in extra:
+                terminal = stack.enter_context(_output_to(log_file))
+                stack.enter_context(showing_progress(run.snapshot, terminal, run.warnings))
+            status = _snakemake(_arguments(run.folders, f"{BEGUN}={run.id}", cores, extra))
+        if status:
+            raise failure_of(run.snapshot) or _snakemake_error(status, log_file)
 
 
 def _arguments(folders: Folders, config: str, cores: int | None, extra: Sequence[str]) -> list[str]:

@@ -152,9 +152,10 @@ def _our_results(folder: Path) -> set[str]:
     if (folder / LISTING).exists():
         return listed_and_unchanged(folder)
     patterns = [*RESULT_NAMES, "draws/*.nc", "shareable/figures/*.svg", "shareable/tables.xlsx"]
-    patterns += ["shareable/manifest.json", f"shareable/{CHECKER_PAGE}"]
-    patterns += [
-        f"shareable/{name}.{kind}" for name in SCHEMAS | SHARED_SCHEMAS for kind in ("csv", "parquet")
-    ]
+    patterns += ["shareable/manifest.json"]
+    if "earlier_releases" in read_json(folder / "shareable/manifest.json").get("disclosure", {}):
+        patterns += [f"shareable/{CHECKER_PAGE}"]  # It came with the ledger.
+    for name in (name for name in SHARED_SCHEMAS if (folder / f"shareable/{name}.parquet").exists()):
+        patterns += [f"shareable/{name}.parquet", f"shareable/{name}.csv"]
     found = (file for pattern in patterns for file in folder.glob(pattern) if file.is_file())
     return {file.relative_to(folder).as_posix() for file in found}
