@@ -13,8 +13,7 @@ from pydantic_core import to_jsonable_python
 from prevalens.cases.definitions.condition import Condition
 from prevalens.extract.layouts.layout import KINDS, Layout
 from prevalens.results.schema import Schema
-from prevalens.results.schemas import SCHEMAS
-from prevalens.results.schemas.shareable import SHARED_SCHEMAS
+from prevalens.results.schemas import SCHEMAS, SHARED_SCHEMAS
 from prevalens.study import Study
 
 DOCS = Path(__file__).parent / "reference"

@@ -12,8 +12,7 @@ from benchmarks.longitudinal.algorithms import usual_rates
 from benchmarks.longitudinal.monthly import monthly_care
 from benchmarks.longitudinal.populations import fitted, histories_of
 from prevalens.simulate.decade.extract import draw_decade
-from prevalens.simulate.decade.lives import Setting
-from prevalens.simulate.decade.truth import true_rates
+from prevalens.simulate.decade.lives import Setting, true_rates
 
 PERSONS, AREAS, POPULATIONS = 400_000, 24, 10
 MONTHLY = "A second simulator, month by month †"

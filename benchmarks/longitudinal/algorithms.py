@@ -6,8 +6,7 @@ import numpy as np
 import polars as pl
 
 from prevalens.simulate.decade.care import SCHIZOPHRENIA
-from prevalens.simulate.decade.lives import Onsets
-from prevalens.simulate.decade.truth import true_rates
+from prevalens.simulate.decade.lives import Onsets, true_rates
 
 TWO_YEARS = 730
 

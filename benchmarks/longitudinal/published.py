@@ -8,8 +8,7 @@ import polars as pl
 from benchmarks.docs import show_table
 from prevalens.simulate.decade.care import BIPOLAR, PSYCHOSIS, SCHIZOPHRENIA
 from prevalens.simulate.decade.extract import draw_decade
-from prevalens.simulate.decade.lives import LAST_YEAR, Setting
-from prevalens.simulate.decade.truth import ADULT, birth_years, onset_days, population
+from prevalens.simulate.decade.lives import ADULT, LAST_YEAR, Setting, birth_years, onset_days, population
 
 
 class Figure(NamedTuple):

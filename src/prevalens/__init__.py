@@ -14,7 +14,7 @@ _HOMES = {
     "open_results": "prevalens.results.store",
     "fit": "prevalens.prevalence.table",
     "underdiagnosis": "prevalens.underdiagnosis.exposure.region",
-    "screening": "prevalens.underdiagnosis.screening.region",
+    "screening": "prevalens.underdiagnosis.screening.selection",
     "trend": "prevalens.underdiagnosis.trend.bounds",
 }
 __all__ = list(_HOMES)

@@ -15,8 +15,7 @@ from prevalens.errors import InputError
 from prevalens.prevalence.longitudinal.structures import sequences_of
 from prevalens.results.histories import NOT_BUILT, add_histories, read_histories
 from prevalens.simulate.decade.extract import write_decade
-from prevalens.simulate.decade.lives import Setting
-from prevalens.simulate.decade.truth import true_rates
+from prevalens.simulate.decade.lives import Setting, true_rates
 from tests.cases import canonical
 from tests.cases.test_condition import load
 from tests.stages import case_shards, study_in, survey_of

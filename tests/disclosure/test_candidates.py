@@ -12,7 +12,7 @@ from prevalens.disclosure.rules import control
 from prevalens.prevalence.checks import Check, check_rows
 from prevalens.results.store import Results, combine
 from prevalens.study.disclosure import Disclosure
-from prevalens.underdiagnosis.from_estimates import stage_1_cap
+from prevalens.underdiagnosis.stages import stage_1_cap
 from tests.disclosure.test_rules import LARGE, clues
 from tests.report.made_up import around, table
 

@@ -8,7 +8,7 @@ import pytest
 
 from prevalens.disclosure import rules
 from prevalens.disclosure.complementary import PublishedCounts
-from prevalens.disclosure.notes import without_counts
+from prevalens.disclosure.rounding import without_counts
 from prevalens.results.schema import count
 from prevalens.results.schemas import SCHEMAS
 from prevalens.results.store import Results
@@ -55,7 +55,7 @@ def test_every_column_has_a_release_rule(name):
 
 def test_a_table_is_released_after_those_that_its_rule_reads():
     order = SHARED
-    rounded = [name for name in order if SCHEMAS[name].release.rule.startswith("rounded_counts.")]
+    rounded = [name for name in order if SCHEMAS[name].release.rule.startswith("counts.")]
     after = {"ranks": "prevalence", "changes": "prevalence", "screening_tipping": "screening"}
     after |= {"checks": "prevalence", "scenarios": "prevalence"}
     after = dict.fromkeys(rounded, "attrition") | after | {"cohort_tests": "cohort_characteristics"}

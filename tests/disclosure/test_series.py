@@ -12,10 +12,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from prevalens.disclosure import checking, holding
-from prevalens.disclosure.figures import count_columns
-from prevalens.disclosure.ledger import Ledger
-from prevalens.disclosure.rules import control
-from prevalens.disclosure.series import open_ledger
+from prevalens.disclosure.ledger import Ledger, count_columns
+from prevalens.disclosure.rules import control, open_ledger
 from prevalens.errors import InputError
 from prevalens.report.release import release
 from prevalens.results.changes import compare

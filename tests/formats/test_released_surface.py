@@ -17,7 +17,7 @@ import prevalens
 from prevalens.cases.definitions.condition import Condition
 from prevalens.cli import main
 from prevalens.extract.layouts.layout import Layout
-from prevalens.results.schemas.shareable import SHARED_SCHEMAS
+from prevalens.results.schemas import SHARED_SCHEMAS
 from prevalens.study import Study
 
 RELEASES = sorted(Path(__file__).parent.glob("released-*.txt"))

@@ -13,8 +13,7 @@ from prevalens.disclosure.rules import control
 from prevalens.errors import InputError
 from prevalens.extract.area_labels import open_area_table, read_area_labels
 from prevalens.report.charts.maps import NO_VALUE, SHADES, Canvas
-from prevalens.report.geojson import write_geojson
-from prevalens.report.release import release
+from prevalens.report.release import release, write_geojson
 from prevalens.report.shared import Shared
 from prevalens.results.store import Results, open_results
 from prevalens.study.disclosure import Disclosure

@@ -17,7 +17,7 @@ from prevalens.disclosure.rules import control
 from prevalens.report import render, workbook
 from prevalens.report.page import Table
 from prevalens.report.release import release
-from prevalens.report.sections import answer, areas
+from prevalens.report.sections import areas, overview
 from prevalens.report.shared import Shared
 from prevalens.report.wording import NumberCell
 from prevalens.results.doubts import Doubt, mark_doubtful
@@ -202,7 +202,7 @@ def test_it_opens_with_the_answer_and_the_truth(city):
 @pytest.mark.parametrize("status", ["contradicted", "not_converged", "weakly_identified"])
 def test_a_flagged_headline_is_not_given_as_the_answer(status):
     shared = flagged(made_up(["a", "b"]), status, pl.col("method") == "calibrated")
-    *_, opening, caution = answer.answer(shared)
+    *_, opening, caution = overview.answer(shared)
     assert "no reliable estimate" in opening.sentence
     assert [label for label, _, _ in opening.figures] == ["Recorded prevalence", "The truth"]
     assert status.replace("_", " ") in caution.reasons[0]

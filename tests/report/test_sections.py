@@ -5,7 +5,7 @@ import pytest
 
 from prevalens.disclosure.rules import control
 from prevalens.report.page import Cards, Fold, Quotation, Table
-from prevalens.report.sections import checklist, comparison, exposure, methods, overview
+from prevalens.report.sections import comparison, exposure, methods, overview
 from prevalens.report.shared import Shared
 from prevalens.results.store import Results
 from prevalens.study.disclosure import Disclosure
@@ -69,7 +69,7 @@ def test_a_flagged_headline_gives_no_number_of_persons(city):
     shared = changed(city, headline=where(city["headline"], True, status="weakly_identified"))
     assert (card(shared, "How many").answer, card(shared, "How many").beneath) == ("No reliable figure", "")
     assert "weakly identified" in card(shared, "How sure").beneath
-    assert "could not be reliably allowed for" in str(list(checklist.record_items(shared)))
+    assert "could not be reliably allowed for" in str(list(methods.record_items(shared)))
 
 
 def scenarios(city, **statuses):
@@ -132,7 +132,7 @@ def test_the_methods_and_the_checklist_are_filled_in_from_the_run(city):
         "Counts of 1 to 10",
     ):
         assert fact in quotation.paragraphs[0]
-    _, items = checklist.record_items(shared)
+    _, items = methods.record_items(shared)
     filled = {item.split()[0]: said for item, said, _ in items.texts}
     assert " ".join(filled) == "1.1 1.2 1.3 6.1 6.2 6.3 7.1 12.1 12.2 12.3 13.1 19.1 22.1"
     assert "no date" in filled["12.2"]

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from prevalens.report.sections.blocks import covariate_ratios
+from prevalens.report.page import covariate_ratios
 from prevalens.report.wording import NumberCell, column, estimate, percent, plain, points, ratio, words
 
 

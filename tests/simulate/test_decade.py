@@ -6,8 +6,7 @@ import pytest
 
 from benchmarks.longitudinal.published import PUBLISHED, measured
 from prevalens.simulate.decade.extract import draw_decade
-from prevalens.simulate.decade.lives import Setting
-from prevalens.simulate.decade.truth import true_rates
+from prevalens.simulate.decade.lives import Setting, true_rates
 
 
 @pytest.fixture(scope="module")

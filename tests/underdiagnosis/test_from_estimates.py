@@ -4,7 +4,7 @@ import pytest
 from prevalens.errors import InputError
 from prevalens.results.store import Results
 from prevalens.underdiagnosis.exposure.scenarios import mean_of
-from prevalens.underdiagnosis.from_estimates import stage_1_cap, study_scenario
+from prevalens.underdiagnosis.stages import stage_1_cap, study_scenario
 
 PERIOD_SHARE = 0.01 * 0.7 + 0.99 * 0.001
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import prevalens
-from prevalens.underdiagnosis import sampling, subsample
+from prevalens.underdiagnosis import sampling
 
 
 def coefficients():
@@ -31,19 +31,19 @@ def from_every_row():
 @pytest.fixture(autouse=True)
 def _small_tables_are_subsampled(from_every_row, monkeypatch, caplog):
     monkeypatch.setattr(sampling, "MANY_PATTERNS", 0)
-    monkeypatch.setattr(subsample, "ROWS_A_STRATUM", 40)
+    monkeypatch.setattr(sampling, "ROWS_A_STRATUM", 40)
     caplog.set_level(logging.INFO)
 
 
 def spoil(monkeypatch, slope):
     """Tilts the subsample's density along x. A slope of 1/sd moves its posterior by one sd."""
-    correction = subsample.Correction
+    correction = sampling.Correction
 
     def tilted(mode, gradient, curvature):
         # The blank correction measures the subsample, and must stay blank or the tilt would cancel.
         return correction(mode, gradient + curvature.any() * slope * np.eye(6)[1], curvature)
 
-    monkeypatch.setattr(subsample, "Correction", tilted)
+    monkeypatch.setattr(sampling, "Correction", tilted)
 
 
 @pytest.mark.parametrize("shift", [0, 0.5])

@@ -57,7 +57,7 @@ def _logged_warnings() -> Iterator[list[str]]:
 def _check(arguments: argparse.Namespace) -> None:
     from prevalens.extract.area_labels import open_area_table
     from prevalens.extract.layouts.sources import list_sources
-    from prevalens.prevalence.inputs.covariates import read_covariates
+    from prevalens.prevalence.inputs.area_data import read_covariates
     from prevalens.running.preflight import check_file_systems, check_folders, check_inputs
     from prevalens.running.rehearsal import rehearse
     from prevalens.study import load_study

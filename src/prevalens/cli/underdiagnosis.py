@@ -84,7 +84,7 @@ def _screening(arguments: argparse.Namespace) -> None:
     from prevalens.study.underdiagnosis import SelectionModel
 
     options = _options(arguments, SelectionModel) | {key: vars(arguments)[key] for key in ("count", "area")}
-    from prevalens.underdiagnosis.screening.region import screening
+    from prevalens.underdiagnosis.screening.selection import screening
 
     _finish(screening(arguments.table, arguments.outcome, **options), arguments, "screening")
 

@@ -2,8 +2,7 @@
 
 import polars as pl
 
-from prevalens.disclosure.figures import ESTIMATE, count_columns
-from prevalens.disclosure.ledger import Ledger
+from prevalens.disclosure.ledger import ESTIMATE, Ledger, count_columns
 from prevalens.disclosure.rounding import HIDDEN, ROUNDED
 from prevalens.results.store import Results
 

@@ -8,8 +8,9 @@ determines them, and otherwise rounded to a multiple that stands for several per
 import math
 
 import polars as pl
+from scipy.optimize import brentq
+from scipy.special import betaincinv
 
-from prevalens.disclosure.charts import few_errors, known_counts, misclassified
 from prevalens.disclosure.rounding import (
     ONE_PERSON,
     hide,
@@ -23,6 +24,8 @@ from prevalens.disclosure.rounding import (
 )
 from prevalens.disclosure.suppression import Suppression, join
 from prevalens.prevalence.methods import METHODS, ONE_CLUE, SEPARATE, STAGE_2, in_stage
+from prevalens.results.intervals import TAIL
+from prevalens.results.schema import Row
 
 INTERVAL = ["median", "lower", "upper"]
 ESTIMATE = ["mean", *INTERVAL]
@@ -38,6 +41,9 @@ HEADLINE_FROM_PERSONS = 1000
 METHOD, IN_REGION, PERSONS = pl.col("method"), pl.col("area").is_null(), pl.col("persons")
 CORRECTED = METHOD.is_in(in_stage(STAGE_2))
 PREDICTIVE = pl.col("measure").is_in(["ppv", "npv"])
+# Allows for the root finder's error.
+NEARLY = 1e-3
+_COLUMNS = {"clue": pl.String, "measure": pl.String} | dict.fromkeys(("right", "wrong", "weight"), pl.Float64)
 
 
 def _rounding_protects(suppression: Suppression) -> pl.Expr:
@@ -234,3 +240,44 @@ def checks(table: pl.DataFrame, suppression: Suppression) -> pl.DataFrame:
 def model_summary(table: pl.DataFrame, suppression: Suppression) -> pl.DataFrame:
     """Rests on every area at once, so it says next to nothing of any one count."""
     return keep_digits(table, ESTIMATE, 3)
+
+
+def known_counts(suppression: Suppression) -> pl.DataFrame:
+    """The known cases and controls, as a reader could work them out from the accuracy table. By clue and
+    measure: the `charts`, those that it gets `right` and `wrong`, and their `weight` with the prior's."""
+    accuracy = suppression.tables.get("accuracy")
+    rows = (
+        []
+        if accuracy is None
+        else accuracy.filter(pl.col("method").is_in(["prior", "validation"])).to_dicts()
+    )
+    priors = {(row["clue"], row["measure"]): _shapes(row) for row in rows if row["method"] == "prior"}
+    counts = []
+    for row in (row for row in rows if row["method"] == "validation"):
+        (a, b), (prior_a, prior_b) = _shapes(row), priors.get((row["clue"], row["measure"]), (1, 1))
+        counts.append((row["clue"], row["measure"], a - prior_a, b - prior_b, a + b))
+    return pl.DataFrame(counts, _COLUMNS, orient="row").with_columns(charts=pl.col("right") + pl.col("wrong"))
+
+
+def few_errors(limit: int) -> pl.Expr:
+    return pl.min_horizontal("right", "wrong") <= limit + NEARLY
+
+
+def misclassified(suppression: Suppression, clue: str | None = None) -> dict[str, float]:
+    """The measures of a clue (the leading one by default) with a small count, and their weight."""
+    small = [pl.col(name).abs().is_between(NEARLY, suppression.limit + NEARLY) for name in ("right", "wrong")]
+    found = known_counts(suppression).filter(pl.any_horizontal(small), clue=clue or suppression.clue or "")
+    return dict(found.select("measure", "weight").rows()) if suppression.limit else {}
+
+
+def _shapes(row: Row) -> tuple[float, float]:
+    """Of the Beta distribution that has the row's mean and the further end of its interval."""
+    mean = min(max(row["mean"], 1e-9), 1 - 1e-9)
+    tail, end = (TAIL, row["lower"]) if mean > 0.5 else (1 - TAIL, row["upper"])
+
+    def excess(weight: float) -> float:
+        return float(betaincinv(mean * weight, (1 - mean) * weight, tail) - end)
+
+    least, most = 0.2 / min(mean, 1 - mean), 1e10
+    weight = brentq(excess, least, most, maxiter=500) if excess(least) * excess(most) < 0 else least
+    return mean * weight, (1 - mean) * weight

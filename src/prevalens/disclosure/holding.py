@@ -16,27 +16,19 @@ from datetime import date
 
 import polars as pl
 
-from prevalens.disclosure.figures import (
+from prevalens.disclosure.counts import with_rates, with_shares
+from prevalens.disclosure.ledger import (
     ESTIMATE,
     NOT_COUNTS,
     DraftTable,
-    count_moved,
-    earlier,
+    Ledger,
+    PastRelease,
+    StoredTables,
     entered,
-    estimate_moved,
     figures_of,
     ledger_name,
-    persons_changed,
 )
-from prevalens.disclosure.ledger import Ledger, PastRelease, StoredTables
-from prevalens.disclosure.rounded_counts import with_rates, with_shares
-from prevalens.disclosure.rounding import (
-    HELD,
-    HIDDEN,
-    ROUNDED,
-    SUPPRESSED,
-    hide_estimates,
-)
+from prevalens.disclosure.rounding import HELD, HIDDEN, ROUNDED, SUPPRESSED, hide_estimates
 from prevalens.disclosure.suppression import join
 from prevalens.results.doubts import DOUBTFUL
 from prevalens.study.disclosure import Disclosure
@@ -50,6 +42,8 @@ FOLLOWS = {
 }
 """Tables that describe another's estimates, and are revised when those are."""
 ROWS_AT_ONCE, BATCHES = 100_000, 8
+# Sampling again, with 400 effective draws, moves a median by about a fortieth of its interval.
+SHARE_OF_INTERVAL = 0.1
 
 
 class Revision:
@@ -239,3 +233,40 @@ def _consistent(tables: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
         derive["headline"] = lambda table: as_in_prevalence(table, *repeated)
         derive["ranks"] = lambda table: as_in_prevalence(table, "status", "note")
     return {name: derive[name](table) if name in derive else table for name, table in tables.items()}
+
+
+def earlier(name: str) -> pl.Expr:
+    """In a frame that has each figure beside an earlier one."""
+    return pl.col(f"{name}_then")
+
+
+def _distance(name: str) -> pl.Expr:
+    return (pl.col(name) - earlier(name)).abs()
+
+
+def _gained_or_lost() -> pl.Expr:
+    return pl.col("at").is_null() != earlier("at").is_null()
+
+
+def persons_changed(before: pl.DataFrame, now: pl.DataFrame) -> int:
+    """The fewest who must have come, gone, or changed area or pattern between two tables of clues."""
+    both = pl.concat([now, before.with_columns(-pl.col("n"))], how="diagonal")
+    change = both.group_by(pl.exclude("n")).agg(pl.sum("n"))["n"]
+    return int(max(change.clip(lower_bound=0).sum(), -change.clip(upper_bound=0).sum()))
+
+
+def count_moved(margin: int) -> pl.Expr:
+    moved = _distance("at") > pl.max_horizontal("tolerance", earlier("tolerance")) + margin
+    return moved.fill_null(_gained_or_lost())
+
+
+def estimate_moved(times: int, is_a_count: pl.Expr) -> pl.Expr:
+    tolerance = times * pl.max_horizontal(
+        "tolerance", SHARE_OF_INTERVAL * (pl.col("upper") - pl.col("lower"))
+    )
+    looks_small = (_distance("shown_at") <= pl.col("tolerance")).fill_null(False)
+    ends = pl.max_horizontal(_distance("lower"), _distance("upper")) > 2 * tolerance
+    # A model's estimate is not held outside its present interval.
+    misleads = ~earlier("at").is_between("lower", "upper") & (_distance("at") > 0) & ~is_a_count
+    signs = [(_distance("at") > tolerance) & ~looks_small, ends, misleads, _gained_or_lost()]
+    return pl.any_horizontal(signs).fill_null(False)

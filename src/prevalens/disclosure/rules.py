@@ -1,24 +1,23 @@
 """Applies the release rule that each table's schema names. A table or column with none never leaves."""
 
+import json
 import logging
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from prevalens.disclosure import counts, estimates, longitudinal, rounded_counts, underdiagnosis
-from prevalens.disclosure.figures import DraftTable, record
+from prevalens.disclosure import counts, estimates, longitudinal, underdiagnosis
 from prevalens.disclosure.holding import Revision
-from prevalens.disclosure.ledger import Ledger, PastRelease
-from prevalens.disclosure.notes import scrub_notes, without_counts
-from prevalens.disclosure.rounding import HIDDEN, ONE_PERSON, keep_digits
+from prevalens.disclosure.ledger import DraftTable, Ledger, PastRelease, record
+from prevalens.disclosure.rounding import HIDDEN, ONE_PERSON, keep_digits, scrub_notes, without_counts
 from prevalens.disclosure.suppression import Suppression, choose_suppression, clue_names, join, leading_clue
 from prevalens.errors import InputError
 from prevalens.results.changes import COMPARED, compare_figures
 from prevalens.results.schema import Release, Schema
-from prevalens.results.schemas import SCHEMAS
-from prevalens.results.schemas.shareable import SHARED_SCHEMAS
-from prevalens.results.store import Results
+from prevalens.results.schemas import SCHEMAS, SHARED_SCHEMAS
+from prevalens.results.store import Results, open_tables
 from prevalens.study.disclosure import Disclosure
 from prevalens.study.operations import Refresh
 
@@ -29,7 +28,6 @@ RULE_MODULES = {
     "counts": counts,
     "estimates": estimates,
     "longitudinal": longitudinal,
-    "rounded_counts": rounded_counts,
     "underdiagnosis": underdiagnosis,
 }
 ALWAYS = ("status", "note", "rhat", "ess")
@@ -55,7 +53,7 @@ def control(results: Results, disclosure: Disclosure, ledger: Ledger | None = No
     elif in_series:
         record(drafts, release, disclosure, ledger)
     if "trigger_codes" in tables:
-        tables["trigger_codes"] = rounded_counts.without_rare_codes(tables["trigger_codes"])
+        tables["trigger_codes"] = counts.without_rare_codes(tables["trigger_codes"])
     shared = Results({name: _as_shared(name, table) for name, table in tables.items()})
     if in_series:
         ledger.tables.replace({name: shared[name] for name in drafts})
@@ -76,24 +74,6 @@ def control(results: Results, disclosure: Disclosure, ledger: Ledger | None = No
         "revisions_rounded_to": disclosure.coarse_multiple if revising else None,
     }
     return shared
-
-
-def enter_past_release(results: Results, shared: Results, ledger: Ledger) -> None:
-    """For a run that the ledger lacks. If it is from before there were ledgers, the estimates entered are
-    those that today's rules allow, so that one which should have been hidden is not repeated."""
-    disclosure, exact = Disclosure(**results.manifest["study"].get("disclosure", {})), _conformed(results)
-    drafts = _drafts(exact, disclosure, revising=False)
-    drafts.pop("changes", None)
-    had_ledger = "earlier_releases" in shared.manifest.get("disclosure", {})
-    for name in drafts.keys() & shared.tables.keys():
-        draft = drafts[name]
-        columns = [*draft.counts, *draft.estimate, "disclosure"] if had_ledger else draft.counts
-        if {*draft.key, *columns} <= set(shared[name].columns):
-            published = join(draft.shown.select(draft.key), shared[name], draft.key).select(columns)
-            drafts[name] = replace(draft, shown=draft.shown.with_columns(published))
-    # Another version may have hidden other cells, so even the same data count as a revision.
-    record(drafts, replace(PastRelease.of(exact, disclosure), data=""), disclosure, ledger)
-    ledger.tables.replace({name: _as_shared(name, draft.shown) for name, draft in drafts.items()})
 
 
 def _conformed(results: Results) -> Results:
@@ -145,7 +125,7 @@ def _overlap(clues: pl.DataFrame, suppression: Suppression) -> DraftTable:
 
 def _quality_totals(quality: pl.DataFrame, suppression: Suppression) -> DraftTable:
     totals = quality.group_by("table", "outcome", "reason", maintain_order=True).agg(pl.col("rows").sum())
-    released = rounded_counts.rounded(totals.with_columns(disclosure=pl.lit(None, pl.String)), suppression)
+    released = counts.rounded(totals.with_columns(disclosure=pl.lit(None, pl.String)), suppression)
     return DraftTable("quality_totals", released, totals)
 
 
@@ -179,3 +159,63 @@ def _manifest(results: Results, disclosure: Disclosure) -> dict[str, Any]:
         manifest["definitions"] = manifest["definitions"] | {"doubts": scrubbed}
     rule = {"preset": disclosure.preset, "hide_up_to": disclosure.limit, "rounded_to": disclosure.multiple}
     return manifest | {"clue": leading_clue(results), "disclosure": rule}
+
+
+def ledger_path(results: Path, disclosure: Disclosure) -> Path:
+    return results / (f"releases-{disclosure.series}.zip" if disclosure.series else "releases.zip")
+
+
+def open_ledger(results: Path, disclosure: Disclosure) -> Ledger:
+    """A study's earlier releases: those in its ledger, and any run that the ledger lacks."""
+    path = ledger_path(results, disclosure)
+    ledger = Ledger.read(path) if path.exists() else Ledger()
+    entered = {release.run for release in ledger.releases}
+    runs = {folder: _run_manifest(folder) for folder in results.glob("runs/[!.]*/")}
+    for folder, manifest in sorted(runs.items(), key=lambda run: run[1].get("run", "")):
+        if _in_series(manifest, disclosure) and manifest["run"] not in entered:
+            entered.add(manifest["run"])
+            _enter_past_release(
+                _what_is_left(folder, manifest), _what_is_left(folder / "shareable", {}), ledger
+            )
+    return ledger
+
+
+def _what_is_left(folder: Path, manifest: dict[str, Any]) -> Results:
+    """A damaged run still counts as a release, so that nothing after it is exact."""
+    try:
+        return open_tables(folder)
+    except (InputError, OSError, ValueError, pl.exceptions.PolarsError):
+        return Results(manifest=manifest)
+
+
+def _run_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / "manifest.json").read_bytes()))
+    except (OSError, TypeError, ValueError):
+        return {}
+
+
+def _in_series(manifest: dict[str, Any], disclosure: Disclosure) -> bool:
+    """A run that hides nothing is of public data, or is not meant to leave."""
+    if manifest.get("command") != "run":
+        return False
+    rule = Disclosure(**manifest["study"].get("disclosure", {}))
+    return rule.limit > 0 and rule.series == disclosure.series
+
+
+def _enter_past_release(results: Results, shared: Results, ledger: Ledger) -> None:
+    """For a run that the ledger lacks. If it is from before there were ledgers, the estimates entered are
+    those that today's rules allow, so that one which should have been hidden is not repeated."""
+    disclosure, exact = Disclosure(**results.manifest["study"].get("disclosure", {})), _conformed(results)
+    drafts = _drafts(exact, disclosure, revising=False)
+    drafts.pop("changes", None)
+    had_ledger = "earlier_releases" in shared.manifest.get("disclosure", {})
+    for name in drafts.keys() & shared.tables.keys():
+        draft = drafts[name]
+        columns = [*draft.counts, *draft.estimate, "disclosure"] if had_ledger else draft.counts
+        if {*draft.key, *columns} <= set(shared[name].columns):
+            published = join(draft.shown.select(draft.key), shared[name], draft.key).select(columns)
+            drafts[name] = replace(draft, shown=draft.shown.with_columns(published))
+    # Another version may have hidden other cells, so even the same data count as a revision.
+    record(drafts, replace(PastRelease.of(exact, disclosure), data=""), disclosure, ledger)
+    ledger.tables.replace({name: _as_shared(name, draft.shown) for name, draft in drafts.items()})

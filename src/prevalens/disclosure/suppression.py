@@ -8,8 +8,7 @@ import numpy as np
 import polars as pl
 
 from prevalens.arrays import Flags, Integers
-from prevalens.disclosure.complementary import PublishedCounts, with_total
-from prevalens.disclosure.patterns import NOT_OBSERVED, show_table
+from prevalens.disclosure.complementary import NOT_OBSERVED, PublishedCounts, show_table, with_total
 from prevalens.disclosure.rounding import nearest
 from prevalens.results.store import Results
 from prevalens.study.disclosure import Disclosure

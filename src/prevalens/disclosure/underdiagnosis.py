@@ -2,8 +2,7 @@
 
 import polars as pl
 
-from prevalens.disclosure.charts import misclassified
-from prevalens.disclosure.estimates import CORRECTED, FINE_STEP_PERSONS, IN_REGION, INTERVAL
+from prevalens.disclosure.estimates import CORRECTED, FINE_STEP_PERSONS, IN_REGION, INTERVAL, misclassified
 from prevalens.disclosure.rounding import (
     ONE_PERSON,
     hide,

@@ -11,7 +11,7 @@ from prevalens.prevalence.inputs.evidence import Evidence
 from prevalens.prevalence.methods import with_check
 from prevalens.results.intervals import QUANTILES, Z
 from prevalens.results.schema import Row
-from prevalens.results.schemas.pooled import CHECKS
+from prevalens.results.schemas.estimates import CHECKS
 
 ALPHA = 0.01
 COMPARABLE = ("ok", "weakly_identified", "clipped")

@@ -11,13 +11,10 @@ from prevalens.prevalence.inputs.evidence import Evidence, from_tabulated
 from prevalens.prevalence.methods import LATENT_CLASS, METHODS
 from prevalens.prevalence.pooled.stratified import KNOWN_CASES
 from prevalens.results.schema import Row
-from prevalens.results.schemas import longitudinal, pooled
-from prevalens.results.schemas.estimates import HEADLINE
+from prevalens.results.schemas.estimates import DERIVED, HEADLINE, LONGITUDINAL
 from prevalens.results.store import Results
 from prevalens.results.verdict import sentences as sentences_of
 from prevalens.study import Study
-
-DERIVED = (pooled.RANKS, pooled.PREVALENCE_RATIOS, pooled.STANDARDISED_PREVALENCE, pooled.STRATUM_PREVALENCE)
 
 UNTESTED = "Independence is untested, as some dependence passes every check."
 RANGE = (
@@ -50,7 +47,7 @@ def conclude_table(evidence: Evidence, fitted: Results) -> Results:
     for schema in DERIVED:
         if schema.name in tables:
             tables[schema.name] = schema.conform(_with_status(tables[schema.name], tables["prevalence"]))
-    for schema in longitudinal.SCHEMAS:
+    for schema in LONGITUDINAL:
         if schema.name in tables and "status" in schema.dtypes:
             before, after = (rows["longitudinal"] for rows in (region, _region(tables["prevalence"])))
             tables[schema.name] = _with_later_doubts(tables[schema.name], before, after)

@@ -8,20 +8,16 @@ import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from prevalens.errors import warn
-from prevalens.report.charts.drawing import draw
-from prevalens.report.charts.phone import for_phone
+from prevalens.report.charts.drawing import draw, for_phone
 from prevalens.report.page import Block, Caution, ReportSection, anchor, figures_in, shown
 from prevalens.report.sections import (
-    answer,
     appendix,
     areas,
-    checklist,
     clues,
     comparison,
     exposure,
     methods,
     overview,
-    pooling,
     screening,
     trend,
     years,
@@ -45,7 +41,7 @@ PARTS: dict[str, dict[str, Callable[[Shared], Iterable[Block]]]] = {
         "Checks of the models": comparison.checks,
         "Accuracy of the clues": clues.accuracy,
         "Overlap of the clues": clues.overlap,
-        "Separate and pooled estimates": pooling.separate_and_pooled,
+        "Separate and pooled estimates": comparison.separate_and_pooled,
         "Hidden states": years.hidden_states,
         "Convergence": appendix.convergence,
     },
@@ -57,7 +53,7 @@ PARTS: dict[str, dict[str, Callable[[Shared], Iterable[Block]]]] = {
     "For a paper": {
         "Methods": methods.methods,
         "Definitions": methods.definitions,
-        "RECORD checklist": checklist.record_items,
+        "RECORD checklist": methods.record_items,
         "References": methods.references,
     },
 }
@@ -98,8 +94,8 @@ def write_report(shared: Shared, page: Path, figures: Path) -> None:
         lstrip_blocks=True,
     )
     html = templates.get_template("report.html.jinja").render(
-        title=answer.title(shared),
-        subtitle=answer.subtitle(shared),
+        title=overview.title(shared),
+        subtitle=overview.subtitle(shared),
         opening=opening,
         parts=parts,
         titles=[section.title for section in sections],

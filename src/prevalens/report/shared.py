@@ -10,7 +10,7 @@ import polars as pl
 from prevalens.disclosure.suppression import clue_names
 from prevalens.report.wording import plain
 from prevalens.results.schema import UNKNOWN_AREA, Row
-from prevalens.results.schemas.shareable import SHARED_SCHEMAS
+from prevalens.results.schemas import SHARED_SCHEMAS
 from prevalens.results.store import Results
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name, xl_range
 
 from prevalens.report.wording import disclosure_rule
-from prevalens.results.schemas.shareable import SHARED_SCHEMAS
+from prevalens.results.schemas import SHARED_SCHEMAS
 from prevalens.results.store import Results
 
 SHEET_ROWS, ROWS_AT_ONCE, CELL_LENGTH = 1_048_575, 20_000, 32_767

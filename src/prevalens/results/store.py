@@ -11,8 +11,7 @@ import polars as pl
 from prevalens.errors import InputError
 from prevalens.results import summary
 from prevalens.results.schema import FORMAT_VERSION, Schema
-from prevalens.results.schemas import SCHEMAS
-from prevalens.results.schemas.shareable import SHARED_SCHEMAS
+from prevalens.results.schemas import SCHEMAS, SHARED_SCHEMAS
 
 if TYPE_CHECKING:
     import pandas as pd

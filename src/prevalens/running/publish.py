@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from prevalens.disclosure.checking import CHECKER_PAGE
-from prevalens.disclosure.series import ledger_path, open_ledger
+from prevalens.disclosure.rules import ledger_path, open_ledger
 from prevalens.errors import InputError
 from prevalens.extract.layouts.layout import load_layout
 from prevalens.paths import RESOURCES
@@ -16,8 +16,7 @@ from prevalens.report.release import release
 from prevalens.results.changes import COMPARED, compare
 from prevalens.results.doubts import mark_doubtful
 from prevalens.results.schema import FORMAT_VERSION
-from prevalens.results.schemas import SCHEMAS
-from prevalens.results.schemas.shareable import SHARED_SCHEMAS
+from prevalens.results.schemas import SCHEMAS, SHARED_SCHEMAS
 from prevalens.results.store import Results, open_tables, write_results
 from prevalens.running.atomic import draft_of, move_into_place, point, read_json, sole_draft_of
 from prevalens.running.checksums import Checksum, checksum, product_digest, versions

@@ -6,8 +6,7 @@ import pytest
 
 from prevalens.errors import InputError
 from prevalens.extract.area_labels import open_area_table, read_area_labels
-from prevalens.prevalence.inputs.area_data import read_area_data
-from prevalens.prevalence.inputs.covariates import read_covariates
+from prevalens.prevalence.inputs.area_data import read_area_data, read_covariates
 from prevalens.study.area_names import respelled
 from prevalens.study.boundaries import read_boundaries
 from prevalens.study.pooling import Areas, Pooling

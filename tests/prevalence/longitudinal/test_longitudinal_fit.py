@@ -23,8 +23,7 @@ from prevalens.results.store import Results, combine
 from prevalens.results.verdict import Verdict
 from prevalens.simulate.decade.care import SCHIZOPHRENIA
 from prevalens.simulate.decade.extract import draw_decade
-from prevalens.simulate.decade.lives import Setting
-from prevalens.simulate.decade.truth import true_rates
+from prevalens.simulate.decade.lives import Setting, true_rates
 from prevalens.study.disclosure import Disclosure
 from prevalens.study.models import Priors
 

@@ -51,6 +51,8 @@ _TAG = re.compile(r"<[^>]+>")
 _ID = re.compile(r'( id="|="url\(#)')
 _DECIMALS = re.compile(r"(\.\d\d)\d+")
 _GEOMETRY = re.compile(r' (?:d|transform|x2|y2)="[^"]*"')
+PHONE_WIDTH = 290
+STACKED_LINE = 36
 
 
 def quantity(field: str, title: str | None, *, share: bool = False, **scale: Any) -> Spec:
@@ -121,3 +123,50 @@ def _tidied(svg: str, name: str) -> str:
         return _GEOMETRY.sub(lambda geometry: _DECIMALS.sub(r"\1", geometry[0]), unique)
 
     return _TAG.sub(tidy, _DESCRIBED.sub(r"<\1\3><title>\2</title></\1>", svg))
+
+
+def for_phone(figure: Figure) -> Figure | None:
+    """A second, narrow version of a wide chart, whose text would be too small to read if it were scaled down.
+
+    None for a chart that fits already, and for a map or heat map, which scrolls sideways."""
+    spec = figure.spec
+    layers = spec.get("layer", [])
+    if figure.half or any(layer["mark"]["type"] in ("geoshape", "rect") for layer in layers):
+        return None
+    if "facet" in spec:
+        spec = spec | {"columns": 1, "spec": spec["spec"] | {"width": PHONE_WIDTH, "height": 100}}
+    elif any(_text_of(layer) == "label" for layer in layers):
+        spec = _stacked(spec)
+    else:
+        spec = spec | {
+            "width": PHONE_WIDTH + 50 * ("autosize" in spec),
+            "layer": [*map(_one_legend_column, layers)],
+        }
+    return Figure(f"{figure.name}-narrow", figure.caption, spec)
+
+
+def _text_of(layer: Spec) -> str | None:
+    field: str | None = layer["encoding"].get("text", {}).get("field")
+    return field
+
+
+def _stacked(forest: Spec) -> Spec:
+    """Each line's label and numbers go above its interval."""
+    width, lines = PHONE_WIDTH + 50, len(forest["data"]["values"])
+    room = {"expr": f"max({width} - 5.4 * length(datum.text) - 8, 60)"}
+    places: dict[str | None, Spec] = {
+        "heading": {"x": 0, "limit": width, "dy": -4},
+        "label": {"x": 0, "limit": room, "dy": -12, "fontSize": 11},
+        "text": {"x": width, "limit": width, "dy": -12, "fontSize": 11},
+    }
+    layers = [layer | {"mark": layer["mark"] | places.get(_text_of(layer), {})} for layer in forest["layer"]]
+    return forest | {"width": width, "height": STACKED_LINE * lines, "layer": layers}
+
+
+def _one_legend_column(layer: Spec) -> Spec:
+    stacked = {
+        name: channel | {"legend": channel["legend"] | {"columns": 1}}
+        for name, channel in layer["encoding"].items()
+        if channel.get("legend")
+    }
+    return layer | {"encoding": layer["encoding"] | stacked}

@@ -1,6 +1,9 @@
-"""Choropleth maps."""
+"""Choropleth maps. Many areas are drawn as pixels, so that a map's size does not grow with their number."""
 
+import base64
+import struct
 import textwrap
+import zlib
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -9,13 +12,13 @@ from typing import Any
 import numpy as np
 import shapely
 
+from prevalens.arrays import Integers
 from prevalens.report.charts.drawing import FULL_WIDTH, HALF_WIDTH, INK, given, mark
-from prevalens.report.charts.raster import png_url, rasterise
 from prevalens.report.page import Spec
 
 NO_VALUE = "#d9d9d9"
 MOST_OUTLINED = 600
-"""Beyond this, a map is drawn as pixels, to keep the file small."""
+"""Beyond this, a map is drawn as pixels."""
 SHADES = {
     "blues": ["#e3eff8", "#bcd9ee", "#8cbfe0", "#569fce", "#2479b5", "#0b5189"],
     "purples": ["#eeebf5", "#d3cde6", "#b1a8d3", "#8d7fbd", "#6a56a3", "#472f80"],
@@ -24,6 +27,8 @@ SHADES = {
 MOST_NAMED, NAMED_OF_MANY = 60, 12
 LETTER, LINE = 5.8, 12
 """A name's size in pixels."""
+SHARPNESS = 2
+"""Pixels for each one of the page."""
 
 
 class Canvas:
@@ -41,7 +46,7 @@ class Canvas:
         shapes = shapely.transform(shapes, lambda xy: (xy - [west, north]) * [scale, -scale] + [margin, 0])
         self.shapes, self.label = dict(zip(outlines, shapes, strict=True)), label
         self.height = max(round(scale * (north - south)), 1)
-        self.pixels = rasterise(shapes, self.width, self.height) if len(shapes) > MOST_OUTLINED else None
+        self.pixels = _rasterise(shapes, self.width, self.height) if len(shapes) > MOST_OUTLINED else None
 
     def shaded(
         self, title: str, values: Mapping[str, tuple[Any, str]], colour: Spec, named: Sequence[str] = ()
@@ -52,7 +57,7 @@ class Canvas:
         if self.pixels is None:
             areas = self._outlines(found, colour)
         else:
-            url = png_url(self.pixels, [_colour_of(value, colour["scale"]) for value, _ in found])
+            url = _png_url(self.pixels, [_colour_of(value, colour["scale"]) for value, _ in found])
             size: Spec = {"width": self.width, "height": self.height, "align": "left", "baseline": "top"}
             image = mark("image", {"url": {"value": url}}, x=0, y=0, aspect=False, **size)
             # A mark with no size gives the image its legend.
@@ -165,3 +170,32 @@ def categories(colours: Mapping[str, str]) -> Spec:
         "scale": {"domain": list(colours), "range": list(colours.values())},
         "legend": {"title": None, "symbolType": "square", "symbolStrokeWidth": 0},
     }
+
+
+def _rasterise(shapes: Sequence[Any], width: int, height: int) -> Integers:
+    """For each pixel, the position of the shape that holds its centre, from 1; or 0."""
+    pixels = np.zeros((SHARPNESS * height, SHARPNESS * width), dtype=np.int64)
+    ys, xs = ((np.arange(size) + 0.5) / SHARPNESS for size in pixels.shape)
+    for position, shape in enumerate(shapes, start=1):
+        left, top, right, bottom = shape.bounds
+        rows, columns = slice(*ys.searchsorted([top, bottom])), slice(*xs.searchsorted([left, right]))
+        pixels[rows, columns][shapely.intersects_xy(shape, xs[columns], ys[rows, None])] = position
+    return pixels
+
+
+def _png_url(pixels: Integers, colours: Sequence[str]) -> str:
+    """`colours` has one for each shape, such as #0072b2. Pixels in no shape are white."""
+    palette, of_shape = np.unique(["#ffffff", *colours], return_inverse=True)
+    # Each row starts with the number of its filter, and 0 is none.
+    rows = np.pad(of_shape[pixels].astype(np.uint8), ((0, 0), (1, 0)))
+    chunks = {
+        b"IHDR": struct.pack(">IIBBBBB", pixels.shape[1], pixels.shape[0], 8, 3, 0, 0, 0),
+        b"PLTE": bytes.fromhex("".join(colour[1:] for colour in palette)),
+        b"IDAT": zlib.compress(rows.tobytes()),
+        b"IEND": b"",
+    }
+    png = b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+        for kind, data in chunks.items()
+    )
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"

@@ -6,8 +6,7 @@ import polars as pl
 
 from prevalens.report.charts.curves import panels
 from prevalens.report.charts.drawing import BLUE, VERMILION, mark, quantity
-from prevalens.report.page import Block, Figure, Spec, Table
-from prevalens.report.sections.blocks import grid
+from prevalens.report.page import Block, Figure, Spec, Table, grid
 from prevalens.report.shared import Shared
 from prevalens.report.wording import (
     Cell,

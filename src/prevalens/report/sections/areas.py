@@ -9,8 +9,17 @@ import polars as pl
 
 from prevalens.report.charts.drawing import BLUE, ORANGE
 from prevalens.report.charts.intervals import Line, ranked
-from prevalens.report.page import Block, Card, Caution, Figure, Table, shown
-from prevalens.report.sections.blocks import area_table, covariate_ratios, grid
+from prevalens.report.page import (
+    Block,
+    Card,
+    Caution,
+    Figure,
+    Table,
+    area_table,
+    covariate_ratios,
+    grid,
+    shown,
+)
 from prevalens.report.shared import Shared, is_usable
 from prevalens.report.wording import (
     Cell,
@@ -271,4 +280,4 @@ def _table(shared: Shared, series: AreaEstimates) -> Table:
                 for area, value in shared.truth.items()
             ],
         }
-    return area_table(shared, "Every area, as a table", columns)
+    return area_table(shared.label, "Every area, as a table", columns)

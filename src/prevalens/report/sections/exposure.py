@@ -6,8 +6,7 @@ import polars as pl
 
 from prevalens.report.charts.drawing import BLUE, INK
 from prevalens.report.charts.intervals import Line, flagged_key, forest, ranked
-from prevalens.report.page import Block, Figure, Fold, Table, shown
-from prevalens.report.sections.blocks import by_sentence, cautions, grid
+from prevalens.report.page import Block, Figure, Fold, Table, by_sentence, cautions, grid, shown
 from prevalens.report.shared import Shared, is_usable
 from prevalens.report.wording import (
     NumberCell,

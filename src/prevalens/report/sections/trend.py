@@ -7,8 +7,7 @@ import polars as pl
 from prevalens.report.charts.curves import PALETTE, chart, curve, named, panels, periods, plotted
 from prevalens.report.charts.drawing import INK, VERMILION, mark, quantity
 from prevalens.report.charts.intervals import flagged_key
-from prevalens.report.page import Block, Card, Figure, Heading, Spec, Table
-from prevalens.report.sections.blocks import cautions
+from prevalens.report.page import Block, Card, Figure, Heading, Spec, Table, cautions
 from prevalens.report.shared import Shared
 from prevalens.report.wording import (
     NumberCell,

@@ -6,8 +6,17 @@ import polars as pl
 
 from prevalens.report.charts.curves import chart, curve, periods, plotted
 from prevalens.report.charts.drawing import FULL_WIDTH, GREEN, INK, VERMILION, mark, quantity
-from prevalens.report.page import Block, Card, Caution, Figure, Heading, Spec
-from prevalens.report.sections.blocks import area_table, covariate_ratios, grid
+from prevalens.report.page import (
+    Block,
+    Card,
+    Caution,
+    Figure,
+    Heading,
+    Spec,
+    area_table,
+    covariate_ratios,
+    grid,
+)
 from prevalens.report.shared import Shared, is_usable
 from prevalens.report.wording import NumberCell, estimate, percent, sentence_case, words
 from prevalens.results.schema import Row
@@ -141,7 +150,7 @@ def _incidence_by_area(shared: Shared) -> Iterator[Block]:
     yield covariate_ratios("incidence", shared.rows("incidence_ratios"))
     columns = {"Incidence": rows, "Standardised for age and sex": shared.rows("standardised_incidence")}
     cells = {name: [NumberCell(row, per_100_000) for row in some] for name, some in columns.items()}
-    yield area_table(shared, "Every area's onsets in 100,000 person-years, with 95% intervals", cells)
+    yield area_table(shared.label, "Every area's onsets in 100,000 person-years, with 95% intervals", cells)
 
 
 def hidden_states(shared: Shared) -> Iterator[Block]:

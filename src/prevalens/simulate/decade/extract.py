@@ -10,8 +10,18 @@ from prevalens.arrays import Flags
 from prevalens.simulate.city import check_request
 from prevalens.simulate.claims import EMERGENCY, EVERYDAY, GENERAL, OFFICE, PSYCHIATRY
 from prevalens.simulate.decade.care import CODES, DAYS_SUPPLY, SCHIZOPHRENIA, Care, draw_care
-from prevalens.simulate.decade.lives import LAST_YEAR, YEAR, Lives, Setting, draw_lives
-from prevalens.simulate.decade.truth import ADULT, birth_years, onset_days, population, true_rates
+from prevalens.simulate.decade.lives import (
+    ADULT,
+    LAST_YEAR,
+    YEAR,
+    Lives,
+    Setting,
+    birth_years,
+    draw_lives,
+    onset_days,
+    population,
+    true_rates,
+)
 from prevalens.simulate.dispensings import PRODUCTS, products_table
 from prevalens.simulate.draws import RandomColumns
 from prevalens.simulate.geography import CityMap, draw_geography, write_geography
