@@ -12,7 +12,7 @@ from prevalens.extract.ingest.reading import ingest_file
 from prevalens.extract.layouts.sources import list_sources
 from prevalens.limits import Limits
 from prevalens.underdiagnosis.cohort import read_cohort
-from prevalens.underdiagnosis.trend.series import read_series
+from prevalens.underdiagnosis.series import read_series
 from tests.cases.counting import Surveyed
 from tests.stages import new_folder, study_in
 

@@ -14,8 +14,8 @@ _HOMES = {
     "open_results": "prevalens.results.store",
     "fit": "prevalens.prevalence.table",
     "underdiagnosis": "prevalens.underdiagnosis.exposure.region",
-    "screening": "prevalens.underdiagnosis.screening.selection",
-    "trend": "prevalens.underdiagnosis.trend.bounds",
+    "screening": "prevalens.underdiagnosis.screening",
+    "trend": "prevalens.underdiagnosis.trend",
 }
 __all__ = list(_HOMES)
 

@@ -8,8 +8,8 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 import prevalens
-from prevalens.cli import fit as command
 from prevalens.cli import main
+from prevalens.cli import tables as command
 from prevalens.prevalence import table
 
 COUNTS = "diagnosis,medication,hospital,n\n0,0,0,16603\n0,0,1,73\n0,1,0,148\n0,1,1,13\n"

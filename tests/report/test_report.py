@@ -202,9 +202,9 @@ def test_it_opens_with_the_answer_and_the_truth(city):
 @pytest.mark.parametrize("status", ["contradicted", "not_converged", "weakly_identified"])
 def test_a_flagged_headline_is_not_given_as_the_answer(status):
     shared = flagged(made_up(["a", "b"]), status, pl.col("method") == "calibrated")
-    *_, opening, caution = overview.answer(shared)
-    assert "no reliable estimate" in opening.sentence
-    assert [label for label, _, _ in opening.figures] == ["Recorded prevalence", "The truth"]
+    _, opening, caution, cards = overview.overview(shared)
+    assert "no reliable estimate" in opening
+    assert [label for label, _, _ in cards[0].figures] == ["Recorded prevalence", "The truth"]
     assert status.replace("_", " ") in caution.reasons[0]
     assert next(areas.by_area(shared)).startswith("Recorded prevalence runs")
 

@@ -30,7 +30,7 @@ def where(rows, condition, **values):
 
 def card(shared, question):
     (cards,) = (block for block in overview.overview(shared) if isinstance(block, Cards))
-    return next(card for card in cards.cards if card.question == question)
+    return next(card for card in cards if card.question == question)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_the_methods_and_the_checklist_are_filled_in_from_the_run(city):
         "with a hierarchical two-phase model",
         "Counts of 1 to 10",
     ):
-        assert fact in quotation.paragraphs[0]
+        assert fact in quotation[0]
     _, items = methods.record_items(shared)
     filled = {item.split()[0]: said for item, said, _ in items.texts}
     assert " ".join(filled) == "1.1 1.2 1.3 6.1 6.2 6.3 7.1 12.1 12.2 12.3 13.1 19.1 22.1"

@@ -3,7 +3,7 @@ import pytest
 
 from prevalens.errors import InputError
 from prevalens.underdiagnosis.cohort import label, read_cohort
-from prevalens.underdiagnosis.trend.series import read_series
+from prevalens.underdiagnosis.series import read_series
 
 
 def read(tmp_path, text, covariates, analysis="underdiagnosis"):

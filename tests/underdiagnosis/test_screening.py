@@ -4,7 +4,7 @@ import pytest
 from scipy.special import expit, logit
 
 import prevalens
-from prevalens.underdiagnosis.screening.selection import tipping_points
+from prevalens.underdiagnosis.screening import tipping_points
 from tests.underdiagnosis.conforming import conforming
 
 ENDS = ["lower", "median", "upper"]

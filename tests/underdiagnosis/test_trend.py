@@ -4,7 +4,7 @@ from polars.testing import assert_frame_equal
 from scipy import integrate, stats
 
 import prevalens
-from prevalens.underdiagnosis.trend.bounds import highest_density
+from prevalens.underdiagnosis.trend import highest_density
 from tests.underdiagnosis.conforming import conforming
 
 SERIES = pl.DataFrame({"period": [2002, 2003, 2004], "positives": [100, 120, 80], "n": 1000})

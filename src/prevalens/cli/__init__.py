@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from prevalens import countdown
-from prevalens.cli import fit, prepare, review, run, underdiagnosis
+from prevalens.cli import studies, tables
 from prevalens.errors import InputError, RunError
 from prevalens.limits import collect_garbage_rarely, fit_address_space
 from prevalens.running.signals import StopSignals
@@ -45,8 +45,8 @@ def _parse(words: list[str]) -> argparse.Namespace:
         prog="prevalens", description="True disease prevalence by neighbourhood, from health claims."
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
-    for module in (prepare, run, review, fit, underdiagnosis):
-        module.register(commands)
+    for register in (studies.register, tables.register_fit, tables.register_analyses):
+        register(commands)
     if words[:1] != ["run"]:
         return parser.parse_args(words)
     split = words.index("--") if "--" in words else len(words)

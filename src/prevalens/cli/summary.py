@@ -1,22 +1,35 @@
-"""What a finished run, and the list of past runs, look like on a terminal."""
+"""What a finished run, the list of past runs and a plan of review look like on a terminal."""
 
 import shlex
 import shutil
 import sys
 import textwrap
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 from rich.console import Console
 from rich.table import Table
 
 from prevalens.results.doubts import doubts_in
-from prevalens.results.store import Results
+from prevalens.results.store import Results, open_tables
 from prevalens.results.summary import headline_and_caveat, headline_row, percent
 from prevalens.running.history import Attempt
 
+if TYPE_CHECKING:
+    from prevalens.prevalence.review import Plan
 
-def print_estimates(results: Results) -> None:
+_SHOWN = {True: "yes", False: "no", None: "unknown"}
+
+
+def print_results(latest: Path, study_file: Path) -> None:
+    results = open_tables(latest)
+    _print_data_quality(results)
+    _print_estimates(results)
+    print_conclusion(results, latest, study_file)
+
+
+def _print_estimates(results: Results) -> None:
     region = results["prevalence"].filter(pl.col("area").is_null())
     truth = results.tables.get("truth", pl.DataFrame({"area": [], "prevalence": []}))
     true_rates = [percent(rate) for rate in truth.filter(pl.col("area").is_null())["prevalence"]]
@@ -55,17 +68,15 @@ def _next(results: Results, study_file: Path) -> str:
     return "Read the report, then give it and shareable/ to your output checker. The rest holds exact counts."
 
 
-def print_data_quality(results: Results) -> None:
-    quality, volume = results["quality"], results["volume"]
+def _print_data_quality(results: Results) -> None:
+    quality, collapsed = results["quality"], results["volume"].filter("collapsed")
     read = quality.filter(outcome="read")["rows"].sum()
     aside = quality.filter(outcome="set_aside")
     line = f"Read {read:,} rows, and set aside {aside['rows'].sum():,}"
     if unreadable := aside.filter("bad")["rows"].sum():
         line += f"; {unreadable:,} of those could not be read, and are in the work folder's bad_rows.csv"
     print(f"\n{line}.")
-    for table, months in (
-        volume.filter("collapsed").group_by("table", maintain_order=True).agg("month").rows()
-    ):
+    for table, months in collapsed.group_by("table", maintain_order=True).agg("month").rows():
         print(
             f"warning: {table} is at under half its volume in {len(months)} months from {min(months):%Y-%m}."
         )
@@ -80,11 +91,25 @@ def print_attempts(attempts: list[Attempt]) -> None:
         table.add_row(f"{attempt.started:%Y-%m-%d %H:%M:%S}", took, attempt.outcome, attempt.run_id)
     Console(highlight=False).print(table)
     for attempt in attempts:
-        if attempt.outcome in {"failed", "killed"} or (
-            attempt.outcome == "waiting" and attempt is attempts[0]
-        ):
+        still_waiting = attempt.outcome == "waiting" and attempt is attempts[0]
+        if still_waiting or attempt.outcome in {"failed", "killed"}:
             print(f"\n{attempt.run_id} ({attempt.outcome}): {attempt.message}")
 
 
 def _table(*headers: str) -> Table:
     return Table(*headers, box=None, pad_edge=False, header_style="underline")
+
+
+def print_plan(plan: "Plan", path: Path) -> None:
+    table = Table(*plan.patterns.columns[:-3], box=None, pad_edge=False)
+    for title in ("persons", "read", "to read"):
+        table.add_column(title, justify="right")
+    for row in plan.patterns.iter_rows():
+        table.add_row(*(_SHOWN[value] for value in row[:-3]), *(f"{number:,}" for number in row[-3:]))
+    Console(markup=False, highlight=False).print(table)
+    print(
+        f"\nExpect the region's 95% interval to be about {plan.width:.0%} as wide as its estimate "
+        f"({plan.width_if_equal:.0%} with an equal split).\n"
+        f"The persons are in {path}, after any charts already read.\n"
+        "Copy it out of the work folder, fill in `case` (0 or 1), and name the copy as validation.charts."
+    )

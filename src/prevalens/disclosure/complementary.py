@@ -54,18 +54,11 @@ def add_complementary(
 
 @dataclass(frozen=True)
 class CountColumn:
+    """Both arrays end with the total. A count that a reader derives, by adding and subtracting a new column
+    and earlier ones, is `shown` in the rows in which those earlier ones are."""
+
     counts: Integers
     shown: Flags
-    """Both end with the total."""
-
-
-@dataclass(frozen=True)
-class DerivedCount:
-    """A count that a reader gets by adding and subtracting the new column and earlier ones."""
-
-    counts: Integers
-    known: Flags
-    """The rows in which those earlier counts are shown."""
 
 
 class PublishedCounts:
@@ -110,15 +103,15 @@ class PublishedCounts:
         hidden = is_small(counts, self.limit) | (False if only is None else ~only)
         equal_to_shown = np.zeros_like(hidden)
         for derived in derivable:
-            hidden |= derived.known & is_small(derived.counts, self.limit)
+            hidden |= derived.shown & is_small(derived.counts, self.limit)
             # Equal to a hidden count, it would give that away; equal to a shown one, hiding it hides nothing.
-            hidden |= ~derived.known & (derived.counts == 0)
-            equal_to_shown |= derived.known & (derived.counts == 0)
+            hidden |= ~derived.shown & (derived.counts == 0)
+            equal_to_shown |= derived.shown & (derived.counts == 0)
         if hidden[-1]:
             return np.zeros_like(hidden)
         if not counts[hidden].any():
             return np.ones_like(hidden)
-        derivable = [derived for derived in derivable if derived.known[-1]]
+        derivable = [derived for derived in derivable if derived.shown[-1]]
         return np.append(
             ~self._with_complementary(counts, hidden[:-1], equal_to_shown, derivable, fewest), True
         )
@@ -128,7 +121,7 @@ class PublishedCounts:
         counts: Integers,
         hidden: Flags,
         equal_to_shown: Flags,
-        derivable: list[DerivedCount],
+        derivable: list[CountColumn],
         fewest: int,
     ) -> Flags:
         free = ((counts > 0) & ~equal_to_shown).astype(np.int64)[:-1]
@@ -148,24 +141,24 @@ class PublishedCounts:
         return add_complementary(hidden, counts, is_safe)
 
     def _safe_over_earlier_hidden(
-        self, derived: DerivedCount, summed: Callable[[Integers], Integers]
+        self, derived: CountColumn, summed: Callable[[Integers], Integers]
     ) -> Flags:
         """If the earlier column hides every row that this one does, the derived count is known for the
         sum of its hidden rows too, and must not be small there.
         """
-        over_other = derived.counts[:-1][~derived.known[:-1]].sum()
-        outside = summed(derived.known[:-1].astype(np.int64)) > 0
+        over_other = derived.counts[:-1][~derived.shown[:-1]].sum()
+        outside = summed(derived.shown[:-1].astype(np.int64)) > 0
         return outside | (not 0 < over_other <= self.limit)
 
-    def _differences(self, counts: Integers) -> list[DerivedCount]:
+    def _differences(self, counts: Integers) -> list[CountColumn]:
         """Definitions are the user's, so any group may lie inside another unless a row disproves it."""
         return [
-            DerivedCount(np.abs(counts - column.counts), column.shown)
+            CountColumn(np.abs(counts - column.counts), column.shown)
             for column in self._known
             if (counts >= column.counts).all() or (counts <= column.counts).all()
         ]
 
-    def _overlaps(self, counts: Integers) -> list[DerivedCount]:
+    def _overlaps(self, counts: Integers) -> list[CountColumn]:
         """Persons in both A and B, which A + B − (A or B) gives wherever all three are shown."""
         candidate = CountColumn(counts, np.ones(len(counts), dtype=bool))
         found = []
@@ -173,7 +166,7 @@ class PublishedCounts:
             for a, b, either in ((first, second, candidate), (candidate, first, second)):
                 both = a.counts + b.counts - either.counts
                 if (both >= 0).all() and (both <= np.minimum(a.counts, b.counts)).all():
-                    found.append(DerivedCount(both, first.shown & second.shown))
+                    found.append(CountColumn(both, first.shown & second.shown))
         return found
 
 

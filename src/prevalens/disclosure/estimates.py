@@ -26,6 +26,7 @@ from prevalens.disclosure.suppression import Suppression, join
 from prevalens.prevalence.methods import METHODS, ONE_CLUE, SEPARATE, STAGE_2, in_stage
 from prevalens.results.intervals import TAIL
 from prevalens.results.schema import Row
+from prevalens.results.store import empty_table
 
 INTERVAL = ["median", "lower", "upper"]
 ESTIMATE = ["mean", *INTERVAL]
@@ -245,12 +246,8 @@ def model_summary(table: pl.DataFrame, suppression: Suppression) -> pl.DataFrame
 def known_counts(suppression: Suppression) -> pl.DataFrame:
     """The known cases and controls, as a reader could work them out from the accuracy table. By clue and
     measure: the `charts`, those that it gets `right` and `wrong`, and their `weight` with the prior's."""
-    accuracy = suppression.tables.get("accuracy")
-    rows = (
-        []
-        if accuracy is None
-        else accuracy.filter(pl.col("method").is_in(["prior", "validation"])).to_dicts()
-    )
+    accuracy = suppression.tables.get("accuracy", empty_table("accuracy"))
+    rows = accuracy.filter(METHOD.is_in(["prior", "validation"])).to_dicts()
     priors = {(row["clue"], row["measure"]): _shapes(row) for row in rows if row["method"] == "prior"}
     counts = []
     for row in (row for row in rows if row["method"] == "validation"):

@@ -3,14 +3,15 @@
 import hashlib
 import io
 import json
-import zipfile
-from collections.abc import Iterator, Mapping, MutableMapping
+from collections import UserDict
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile, ZipFile
 
 import polars as pl
+from polars.exceptions import PolarsError
 
 from prevalens.disclosure.rounding import ONE_PERSON, nearest
 from prevalens.disclosure.suppression import join, leading_clue
@@ -86,34 +87,18 @@ def _digest_of_counts(table: pl.DataFrame) -> str:
     return _digest(counts.sort(pl.all()).write_csv())
 
 
-class StoredTables(MutableMapping[str, pl.DataFrame]):
-    """Tables kept as Parquet, in a twentieth of the memory. Each look-up reads one afresh."""
-
-    def __init__(self) -> None:
-        self.files: dict[str, bytes] = {}
+class StoredTables(UserDict[str, Any]):
+    """Tables kept as the bytes of Parquet, in a twentieth of the memory. Each look-up reads one afresh."""
 
     def __getitem__(self, name: str) -> pl.DataFrame:
-        return pl.read_parquet(self.files[name])
+        return pl.read_parquet(self.data[name])
 
     def __setitem__(self, name: str, table: pl.DataFrame | pl.LazyFrame) -> None:
         table.lazy().sink_parquet(content := io.BytesIO())
-        self.files[name] = content.getvalue()
-
-    def __delitem__(self, name: str) -> None:
-        del self.files[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.files)
-
-    def __len__(self) -> int:
-        return len(self.files)
+        self.data[name] = content.getvalue()
 
     def scan(self, name: str) -> pl.LazyFrame:
-        return pl.scan_parquet(self.files[name])
-
-    def replace(self, tables: Mapping[str, pl.DataFrame]) -> None:
-        self.files = {}
-        self.update(tables)
+        return pl.scan_parquet(self.data[name])
 
 
 @dataclass
@@ -128,17 +113,17 @@ class Ledger:
     """`clues`, when figures were last open to revision."""
 
     def write(self, path: Path) -> None:
-        with zipfile.ZipFile(path, "w") as archive:
+        with ZipFile(path, "w") as archive:
             index = {"format_version": FORMAT_VERSION, "releases": [asdict(one) for one in self.releases]}
             archive.writestr("releases.json", json.dumps(index, indent=1))
             for kind in _FOLDERS:
-                for name, content in getattr(self, kind).files.items():
+                for name, content in getattr(self, kind).data.items():
                     archive.writestr(f"{kind}/{name}.parquet", content)
 
     @classmethod
     def read(cls, path: Path) -> "Ledger":
         try:
-            with zipfile.ZipFile(path) as archive:
+            with ZipFile(path) as archive:
                 index = json.loads(archive.read("releases.json"))
                 if index["format_version"] > FORMAT_VERSION:
                     raise InputError(f"{path} was written by a later version. Upgrade prevalens.")
@@ -146,19 +131,11 @@ class Ledger:
                 for path_inside in filter(lambda name: name.endswith(".parquet"), archive.namelist()):
                     kind, name = path_inside.removesuffix(".parquet").split("/", 1)
                     pl.read_parquet_schema(content := archive.read(path_inside))  # Damage shows here.
-                    getattr(ledger, kind).files[name] = content
+                    getattr(ledger, kind).data[name] = content
             return ledger
         except InputError:
             raise
-        except (
-            OSError,
-            zipfile.BadZipFile,
-            AttributeError,
-            KeyError,
-            TypeError,
-            ValueError,
-            pl.exceptions.PolarsError,
-        ):
+        except (OSError, BadZipFile, AttributeError, KeyError, TypeError, ValueError, PolarsError):
             raise InputError(
                 f"{path} should record this study's releases, but cannot be read. Restore it from a backup, "
                 "or move it away to have it rebuilt from the runs that are left."
@@ -204,7 +181,7 @@ def count_columns(name: str, table: pl.DataFrame) -> list[str]:
 def record(drafts: dict[str, DraftTable], release: PastRelease, rule: Disclosure, ledger: Ledger) -> None:
     """Enters a release that holds nothing back."""
     ledger.releases.append(release)
-    ledger.exact.replace({"clues": drafts["clues"].exact} if "clues" in drafts else {})
+    ledger.exact = StoredTables({"clues": drafts["clues"].exact} if "clues" in drafts else {})
     for draft in drafts.values():
         for part in [*draft.counts, *[ESTIMATE] * bool(draft.estimate)]:
             name, figures = ledger_name(draft, part), figures_of(draft, part, rule, len(ledger.releases) - 1)
@@ -244,9 +221,8 @@ def figures_of(draft: DraftTable, part: str, rule: Disclosure, release: int) -> 
         return figures.with_columns(at=at.cast(pl.Float64), tolerance=pl.lit(rule.limit + step // 2))
 
     def first(table: pl.DataFrame, *names: str) -> pl.Series:
-        return next(
-            (table[name] for name in names if name in table.columns), pl.Series([None] * shown.height)
-        )
+        present = (table[name] for name in names if name in table.columns)
+        return next(present, pl.Series([None] * shown.height))
 
     centre = ("median", "rate", "prevalence") if "lower" in columns else ("mean", "prevalence")
     words = [
@@ -263,7 +239,5 @@ def figures_of(draft: DraftTable, part: str, rule: Disclosure, release: int) -> 
         upper=first(exact, "upper").cast(pl.Float64),
         tolerance=rule.limit * first(shown, ONE_PERSON).cast(pl.Float64),
         status=first(exact, "status").cast(pl.String),
-        words=exact.with_columns(pl.concat_str(pl.lit(""), *words, ignore_nulls=True).alias("words"))[
-            "words"
-        ],
+        words=exact.with_columns(words=pl.concat_str(pl.lit(""), *words, ignore_nulls=True))["words"],
     )

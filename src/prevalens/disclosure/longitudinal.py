@@ -7,7 +7,7 @@ where the onsets are few, and otherwise rounded more finely.
 
 import polars as pl
 
-from prevalens.disclosure.estimates import ESTIMATE, FINE_STEP_PERSONS, INTERVAL
+from prevalens.disclosure.estimates import ESTIMATE, FINE_STEP_PERSONS, IN_REGION, INTERVAL
 from prevalens.disclosure.rounding import (
     hide_estimates,
     keep_digits,
@@ -19,7 +19,7 @@ from prevalens.disclosure.rounding import (
 from prevalens.disclosure.suppression import Suppression, join
 
 KEY = ["method", "measure", "year", "area"]
-WHOLE_PERIOD, IN_REGION = pl.col("year").is_null(), pl.col("area").is_null()
+WHOLE_PERIOD = pl.col("year").is_null()
 INCIDENCE, CASES = pl.col("measure") == "incidence", pl.col("median") * pl.col("denominator")
 
 

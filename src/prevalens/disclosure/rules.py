@@ -10,7 +10,7 @@ import polars as pl
 
 from prevalens.disclosure import counts, estimates, longitudinal, underdiagnosis
 from prevalens.disclosure.holding import Revision
-from prevalens.disclosure.ledger import DraftTable, Ledger, PastRelease, record
+from prevalens.disclosure.ledger import DraftTable, Ledger, PastRelease, StoredTables, record
 from prevalens.disclosure.rounding import HIDDEN, ONE_PERSON, keep_digits, scrub_notes, without_counts
 from prevalens.disclosure.suppression import Suppression, choose_suppression, clue_names, join, leading_clue
 from prevalens.errors import InputError
@@ -24,12 +24,7 @@ from prevalens.study.operations import Refresh
 log = logging.getLogger(__name__)
 
 
-RULE_MODULES = {
-    "counts": counts,
-    "estimates": estimates,
-    "longitudinal": longitudinal,
-    "underdiagnosis": underdiagnosis,
-}
+RULE_MODULES = {one.__name__.split(".")[-1]: one for one in (counts, estimates, longitudinal, underdiagnosis)}
 ALWAYS = ("status", "note", "rhat", "ess")
 # Left out: `inputs`, whose paths and checksums are the data centre's business, and the seed, with which a
 # reader could replay a fit on each candidate table.
@@ -56,7 +51,7 @@ def control(results: Results, disclosure: Disclosure, ledger: Ledger | None = No
         tables["trigger_codes"] = counts.without_rare_codes(tables["trigger_codes"])
     shared = Results({name: _as_shared(name, table) for name, table in tables.items()})
     if in_series:
-        ledger.tables.replace({name: shared[name] for name in drafts})
+        ledger.tables = StoredTables({name: shared[name] for name in drafts})
     comparable = bool(earlier) and earlier[-1].can_stand_in_for(release)
     if in_series and not comparable:
         shared.tables.pop("changes", None)
@@ -218,4 +213,4 @@ def _enter_past_release(results: Results, shared: Results, ledger: Ledger) -> No
             drafts[name] = replace(draft, shown=draft.shown.with_columns(published))
     # Another version may have hidden other cells, so even the same data count as a revision.
     record(drafts, replace(PastRelease.of(exact, disclosure), data=""), disclosure, ledger)
-    ledger.tables.replace({name: _as_shared(name, draft.shown) for name, draft in drafts.items()})
+    ledger.tables = StoredTables({name: _as_shared(name, draft.shown) for name, draft in drafts.items()})

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Suppression:
     disclosure: Disclosure
     tables: dict[str, pl.DataFrame]
     manifest: dict[str, Any]
+    clue: str | None
     revising: bool
     """Other data of this study were released before, so no count may be shown exactly."""
     shown: dict[str, pl.DataFrame] = field(default_factory=dict)
@@ -57,10 +59,6 @@ class Suppression:
     def multiple(self) -> int:
         """For the counts that suppression protects."""
         return self.coarse_multiple if self.revising else self.disclosure.multiple
-
-    @property
-    def clue(self) -> str | None:
-        return leading_clue(Results(self.tables, manifest=self.manifest))
 
     def too_few(self, count: pl.Expr) -> pl.Expr:
         """Small, nought, or so close to small that it would look small once rounded."""
@@ -89,21 +87,19 @@ def join(table: pl.DataFrame, other: pl.DataFrame, key: list[str]) -> pl.DataFra
 
 
 def choose_suppression(results: Results, disclosure: Disclosure, *, revising: bool) -> Suppression:
-    suppression = Suppression(disclosure, results.tables, results.manifest, revising)
-    publishers: dict[str, Callable[[_AreaRows], None]] = {
-        "clues": lambda by_area: _publish_patterns(by_area, suppression, "clues", suppression.clue),
-        "trend_counts": lambda by_area: _publish_trend(by_area, suppression),
-        "algorithms": lambda by_area: _publish_algorithms(by_area, suppression),
-        "exposure_counts": lambda by_area: _publish_patterns(
-            by_area, suppression, "exposure_counts", "recorded"
-        ),
-        "screening_counts": lambda by_area: _publish_screening(by_area, suppression),
+    suppression = Suppression(disclosure, results.tables, results.manifest, leading_clue(results), revising)
+    publishers: dict[str, Callable[[_AreaRows, Suppression], None]] = {
+        "clues": partial(_publish_patterns, name="clues", leading=suppression.clue),
+        "trend_counts": _publish_trend,
+        "algorithms": _publish_algorithms,
+        "exposure_counts": partial(_publish_patterns, name="exposure_counts", leading="recorded"),
+        "screening_counts": _publish_screening,
     }
     present = [name for name in publishers if name in results.tables and results[name].height]
     areas = sorted({area for name in present for area in results[name]["area"].drop_nulls().unique()})
     by_area = _AreaRows(areas, PublishedCounts(disclosure.limit))
     for name in present:
-        publishers[name](by_area)
+        publishers[name](by_area, suppression)
     return suppression
 
 
@@ -156,9 +152,7 @@ def _publish_patterns(by_area: _AreaRows, suppression: Suppression, name: str, l
 
 def _publish_algorithms(by_area: _AreaRows, suppression: Suppression) -> None:
     frames = []
-    for (algorithm,), rows in (
-        suppression.tables["algorithms"].partition_by("algorithm", as_dict=True).items()
-    ):
+    for (algorithm,), rows in suppression.tables["algorithms"].group_by("algorithm", maintain_order=True):
         population = by_area.published.publish(by_area.counts(rows, "population"))
         cases = population & by_area.published.publish(
             by_area.counts(rows, "cases"), only=population, in_unions=True

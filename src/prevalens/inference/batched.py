@@ -26,8 +26,6 @@ class BatchPosterior(NamedTuple):
     """(problems,): of the worst coordinate."""
     ess: Floats
     """(problems, d), and one more column for a watched quantity."""
-    divergences: Integers
-    """(problems,)"""
 
 
 def sample(
@@ -65,19 +63,15 @@ def sample(
     streams = [np.random.default_rng([int(seed), copy]) for seed in seeds for copy in range(copies)]
     state = Chains.around(target, problems, modes[problems], roots[problems], streams)
     ess = np.empty((count, size + bool(watch)))
-    posterior = BatchPosterior(
-        np.empty((count, size, chains, draws)), np.empty(count), ess, np.empty(count, int)
-    )
+    posterior = BatchPosterior(np.empty((count, size, chains, draws)), np.empty(count), ess)
 
     def run_batch(effort: HmcSettings, batch: Integers) -> None:
         rows = (batch[:, None] * copies + np.arange(copies)).ravel()
-        runs = [run_chains(target, state, part, effort, draws) for part in _batches(rows, width)]
-        kept, divergences = (np.concatenate(parts) for parts in zip(*runs, strict=True))
-        kept = kept.reshape(len(batch), chains, size, draws).swapaxes(1, 2)
+        runs = [run_chains(target, state, part, effort, draws)[0] for part in _batches(rows, width)]
+        kept = np.concatenate(runs).reshape(len(batch), chains, size, draws).swapaxes(1, 2)
         judged = np.concatenate([kept, watch(batch, kept)[:, None]], axis=1) if watch else kept
         rhat, posterior.ess[batch] = diagnose(judged)
         posterior.draws[batch], posterior.rhat[batch] = kept, rhat.max(axis=1)
-        posterior.divergences[batch] = divergences.reshape(len(batch), -1).sum(axis=1)
 
     unconverged, enough = np.arange(count), min(MIN_ESS, chains * draws / 4)
     for effort in efforts:

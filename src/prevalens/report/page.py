@@ -18,11 +18,8 @@ MOST_ROWS = 15_000
 """Of a table of areas. More would make the file too large to send."""
 
 
-@dataclass(frozen=True)
-class Answer:
-    sentence: str
-    figures: Sequence[tuple[str, str, str]] = ()
-    """Each is a label, a number, and a line beneath."""
+class Answer(str):
+    """The sentence that opens the report."""
 
 
 @dataclass(frozen=True)
@@ -31,9 +28,8 @@ class Caution:
     reasons: Sequence[str]
 
 
-@dataclass(frozen=True)
-class Heading:
-    text: str
+class Heading(str):
+    """Within a section."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +56,8 @@ class Table:
         return list(zip(*map(column, zip(*self.rows, strict=True)), strict=True))
 
 
-@dataclass(frozen=True)
-class Quotation:
+class Quotation(list[str]):
     """Paragraphs to copy."""
-
-    paragraphs: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -86,25 +79,18 @@ class Card:
     section: str = ""
     """The title of the section that says more."""
     figures: Sequence[tuple[str, str, str]] = ()
+    """Each is a label, a number, and a line beneath."""
 
 
-@dataclass(frozen=True)
-class Cards:
-    cards: Sequence[Card]
+class Cards(list[Card]):
+    """They stand side by side."""
 
 
-@dataclass(frozen=True)
-class References:
-    entries: Sequence[str]
+class References(list[str]):
+    """One source each."""
 
 
 Block: TypeAlias = str | Answer | Caution | Heading | Figure | Table | Quotation | Fold | Cards | References
-
-
-@dataclass
-class ReportSection:
-    title: str
-    blocks: list[Block]
 
 
 def anchor(title: str) -> str:
@@ -124,7 +110,7 @@ def figures_in(blocks: Iterable[Block]) -> Iterator[Figure]:
             case Fold():
                 yield from figures_in(block.blocks)
             case Cards():
-                yield from figures_in(inner for card in block.cards for inner in card.blocks)
+                yield from figures_in(inner for card in block for inner in card.blocks)
 
 
 def _is_empty(block: Block) -> bool:

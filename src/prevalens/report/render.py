@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from prevalens.errors import warn
 from prevalens.report.charts.drawing import draw, for_phone
-from prevalens.report.page import Block, Caution, ReportSection, anchor, figures_in, shown
+from prevalens.report.page import Block, Caution, anchor, figures_in, shown
 from prevalens.report.sections import (
     appendix,
     areas,
@@ -19,7 +19,6 @@ from prevalens.report.sections import (
     methods,
     overview,
     screening,
-    trend,
     years,
 )
 from prevalens.report.shared import Shared
@@ -32,7 +31,7 @@ PARTS: dict[str, dict[str, Callable[[Shared], Iterable[Block]]]] = {
         "Prevalence by area": areas.by_area,
         "Who has it": areas.who_has_it,
         "Over the years": years.over_the_years,
-        "Trend": trend.trend,
+        "Trend": years.trend,
         "Underdiagnosis and the outcome": exposure.odds_ratios,
         "When not everyone is tested": screening.selection,
     },
@@ -59,29 +58,22 @@ PARTS: dict[str, dict[str, Callable[[Shared], Iterable[Block]]]] = {
 }
 
 
-def _section(title: str, blocks: Callable[[Shared], Iterable[Block]], shared: Shared) -> ReportSection:
+def _section(title: str, blocks: Callable[[Shared], Iterable[Block]], shared: Shared) -> list[Block]:
     """A fault in one section must not cost a run its results."""
     try:
-        return ReportSection(title, shown(blocks(shared)))
+        return shown(blocks(shared))
     except (Exception, pl.exceptions.PanicException):
         log.info("The section %s failed", title, exc_info=True)  # It saw only the shareable tables.
         warn(f'The report\'s section "{title}" could not be made. The tables are whole.')
         advice = "Its numbers are in the shareable tables. Read their status and note before you quote them."
-        return ReportSection(title, [Caution("This section could not be made", [advice])])
-
-
-def _parts(shared: Shared) -> dict[str, list[ReportSection]]:
-    parts = {
-        part: [made for title, blocks in sections.items() if (made := _section(title, blocks, shared)).blocks]
-        for part, sections in PARTS.items()
-    }
-    return {part: sections for part, sections in parts.items() if sections}
+        return [Caution("This section could not be made", [advice])]
 
 
 def write_report(shared: Shared, page: Path, figures: Path) -> None:
-    opening, parts = _section("Summary", overview.overview, shared), _parts(shared)
-    sections = [opening, *(section for some in parts.values() for section in some)]
-    charts = [figure for section in sections for figure in figures_in(section.blocks)]
+    makers = {"Summary": overview.overview} | dict(pair for part in PARTS.values() for pair in part.items())
+    sections = {title: made for title, maker in makers.items() if (made := _section(title, maker, shared))}
+    parts = {part: [title for title in titles if title in sections] for part, titles in PARTS.items()}
+    charts = [figure for blocks in sections.values() for figure in figures_in(blocks)]
     drawn = draw([*charts, *filter(None, map(for_phone, charts))])
     figures.mkdir(exist_ok=True)
     for name in drawn.keys() & {figure.name for figure in charts}:
@@ -96,9 +88,8 @@ def write_report(shared: Shared, page: Path, figures: Path) -> None:
     html = templates.get_template("report.html.jinja").render(
         title=overview.title(shared),
         subtitle=overview.subtitle(shared),
-        opening=opening,
+        sections={"Summary": []} | sections,
         parts=parts,
-        titles=[section.title for section in sections],
         drawn=drawn,
         anchor=anchor,
         rule=disclosure_rule(shared.manifest),

@@ -40,9 +40,7 @@ class Shared:
 
     def table(self, name: str, **equal: Any) -> pl.DataFrame:
         """Empty if the run has no such table. `equal` picks rows by value, null included."""
-        table = self._tables.get(name)
-        if table is None:
-            table = pl.DataFrame(schema=SHARED_SCHEMAS[name].dtypes)
+        table = self._tables.get(name, pl.DataFrame(schema=SHARED_SCHEMAS[name].dtypes))
         return table.filter(True, *(pl.col(column).eq_missing(value) for column, value in equal.items()))
 
     def rows(self, name: str, **equal: Any) -> list[Row]:
@@ -50,6 +48,10 @@ class Shared:
 
     def row(self, name: str, **equal: Any) -> Row | None:
         return next(iter(self.table(name, **equal).head(1).to_dicts()), None)
+
+    def groups(self, name: str, column: str) -> dict[Any, pl.DataFrame]:
+        """A table's rows by their value of `column`, in order."""
+        return {value: rows for (value,), rows in self.table(name).group_by(column, maintain_order=True)}
 
     def areas(self, name: str, **equal: Any) -> pl.DataFrame:
         return self.table(name, **equal).drop_nulls("area")
@@ -118,12 +120,8 @@ class Shared:
     def recorded_rates(self, **equal: Any) -> pl.DataFrame:
         """Prevalence at all ages, by the case definitions that are not flagged."""
         rates = self.table("rates", measure="prevalence", age_group=None, sex=None, **equal)
-        return rates.join(
-            self.table("algorithms", area=None, status="ok"),
-            on="algorithm",
-            how="semi",
-            maintain_order="left",
-        )
+        unflagged = self.table("algorithms", area=None, status="ok")
+        return rates.join(unflagged, on="algorithm", how="semi", maintain_order="left")
 
     @cached_property
     def truth(self) -> dict[str | None, float]:

@@ -16,11 +16,10 @@ COMPARED = ("algorithms", "prevalence")
 
 
 def compare(earlier: Results, later: Results, jump: float) -> pl.DataFrame:
-    parts = [
-        _moved("input", _inputs(earlier), _inputs(later), jump, pl.lit(True)),
-        _moved("setting", _settings(earlier), _settings(later), jump, pl.lit(False)),
-        _moved("version", _versions(earlier), _versions(later), jump, pl.lit(False)),
-    ]
+    parts = [_moved("input", _inputs(earlier), _inputs(later), jump, pl.lit(True))]
+    for kind, section in (("setting", "study"), ("version", "versions")):
+        before, after = (_listed(_flatten(run.manifest[section])) for run in (earlier, later))
+        parts.append(_moved(kind, before, after, jump, pl.lit(False)))
     return pl.concat([*parts, compare_figures(earlier, later, jump)])
 
 
@@ -75,20 +74,12 @@ def _inputs(results: Results) -> pl.DataFrame:
     )
 
 
-def _settings(results: Results) -> pl.DataFrame:
-    return _listed((key, None, repr(value)) for key, value in _flatten(results.manifest["study"]))
-
-
-def _flatten(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flatten(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, None, str]]:
     for key, value in section.items():
         if isinstance(value, dict) and value:
             yield from _flatten(value, f"{prefix}{key}.")
         elif value is not None:
-            yield prefix + key, value
-
-
-def _versions(results: Results) -> pl.DataFrame:
-    return _listed((package, None, version) for package, version in results.manifest["versions"].items())
+            yield prefix + key, None, repr(value)
 
 
 def _counts(results: Results) -> pl.DataFrame:

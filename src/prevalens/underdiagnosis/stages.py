@@ -55,7 +55,7 @@ def run_exposure_areas(
 
 def run_screening(study: Study, cohorts: Path, threads: int) -> Results:
     from prevalens.inference.runtime import use_device
-    from prevalens.underdiagnosis.screening.selection import fit_screening
+    from prevalens.underdiagnosis.screening import fit_screening
 
     use_device(study.models.device)
     settings = study.screening or Screening()
@@ -65,7 +65,7 @@ def run_screening(study: Study, cohorts: Path, threads: int) -> Results:
 
 
 def run_trend(study: Study, tabulated: Path, fitted: Results) -> Results:
-    from prevalens.underdiagnosis.trend.bounds import fit_trend
+    from prevalens.underdiagnosis.trend import fit_trend
 
     settings = study.trend or Trend()
     yearly = pl.read_parquet(tabulated / "yearly.parquet", glob=False)

@@ -14,7 +14,7 @@ from prevalens.study.pooling import Areas, Pooling
 
 def covariates(path, **pooling):
     found = read_covariates(Areas(table=path), open_area_table(Areas(table=path)), Pooling(**pooling))
-    return {name: values.tolist() for name, values in found.values.items()}
+    return {name: values.tolist() for name, values in found.items()}
 
 
 @pytest.mark.parametrize(
@@ -122,5 +122,5 @@ def test_the_column_that_names_the_areas_is_passed_over_as_a_covariate(saved, ca
     table = open_area_table(files)
 
     assert read_area_labels(files, table)["area_labels"].rows() == [("1", "Verdun"), ("2", "Anjou")]
-    assert list(read_covariates(files, table, Pooling()).values) == ["income"]
+    assert list(read_covariates(files, table, Pooling())) == ["income"]
     assert not caplog.text

@@ -76,12 +76,13 @@ def read_area_data(
 def _covariates(
     files: Areas, pooling: Pooling, areas: Sequence[str | None], encoding: str | None
 ) -> AreaData:
-    table = read_covariates(files, open_area_table(files, encoding), pooling)
-    origin, columns = table.origin, table.values
-    if not columns:
+    table = open_area_table(files, encoding)
+    columns = read_covariates(files, table, pooling)
+    if table is None or not columns:
         return AreaData()
-    area_of = _match_areas(table.areas, areas, origin, "Write the areas as the extract does")
-    row_of = {area_of[name]: row for row, name in enumerate(table.areas) if name in area_of}
+    origin, names = table.origin, table.texts("area").to_list()
+    area_of = _match_areas(names, areas, origin, "Write the areas as the extract does")
+    row_of = {area_of[name]: row for row, name in enumerate(names) if name in area_of}
     rows = [row_of.get(area or "", -1) for area in areas]
     values = np.column_stack([np.append(column, np.nan)[rows] for column in columns.values()])
     steps = {name: _step(name, column, origin) for name, column in zip(columns, values.T, strict=True)}
@@ -161,20 +162,13 @@ def respell(names: Iterable[str | None], areas: Iterable[str | None], origin: st
     return found
 
 
-@dataclass(frozen=True)
-class Covariates:
-    origin: str = ""
-    areas: list[str] = field(default_factory=list)
-    values: dict[str, Floats] = field(default_factory=dict)
-    """By column, with NaN for an empty cell."""
-
-
-def read_covariates(files: Areas, table: SideTable | None, pooling: Pooling) -> Covariates:
+def read_covariates(files: Areas, table: SideTable | None, pooling: Pooling) -> dict[str, Floats]:
+    """By column, in the order of the table's rows, with NaN for an empty cell."""
     wanted = pooling.covariates
     if table is None:
         if wanted:
             raise InputError("pooling.covariates names columns of an area table. Give one as areas.table.")
-        return Covariates()
+        return {}
     names = table.texts("area")
     if names.is_empty():
         raise InputError(f"{table.origin} has a header but no rows.")
@@ -183,9 +177,7 @@ def read_covariates(files: Areas, table: SideTable | None, pooling: Pooling) -> 
         wanted = _usable_columns(table, name_columns(files, table))
     elif "label" in map(tidy, wanted):
         raise InputError(f"{table.origin}: the column label names the areas, and is no covariate.")
-    return Covariates(
-        table.origin, names.to_list(), {table.label(name): _values(table, name) for name in wanted}
-    )
+    return {table.label(name): _values(table, name) for name in wanted}
 
 
 def _usable_columns(table: SideTable, names: list[str]) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from prevalens.models.one_clue import OneClue
 from prevalens.prevalence.inputs.cells import Cells
 from prevalens.prevalence.inputs.evidence import Evidence
 from prevalens.prevalence.inputs.priors import BetaPrior
-from prevalens.prevalence.rows import prevalence_rows, unfitted
+from prevalens.prevalence.rows import unfitted
 from prevalens.prevalence.separate import likelihood, single_clue
 from prevalens.prevalence.separate.latent import Tables
 from prevalens.prevalence.separate.sampled import Accuracy, sample_tables
@@ -132,11 +132,9 @@ def latent_class(evidence: Evidence, cells: Cells, threads: int, *, shared: bool
     accuracy, source_note = _accuracy_priors(evidence)
     tables = _with_tight_priors(Tables.of(evidence, cells, shared=shared), accuracy)
     fit = tables.identified(_pinned(accuracy))
-    refused = tables.take(~fit)
     advice = DEPENDENCE_ADVICE if tables.model.dependence.size else ADVICE
-    rows = prevalence_rows("latent_class", refused.cells.areas, {}, refused.refusals(advice))
     fitted = [_latent_class(evidence, tables.take(fit), accuracy, source_note, threads)] if fit.any() else []
-    return combine([Results({"prevalence": rows}), *fitted])
+    return combine([tables.take(~fit).refused("latent_class", advice), *fitted])
 
 
 def _latent_class(

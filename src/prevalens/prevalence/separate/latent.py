@@ -13,7 +13,8 @@ from prevalens.models.identification import identifies_prevalence
 from prevalens.models.latent_class import LatentClass
 from prevalens.prevalence.inputs.cells import Cells
 from prevalens.prevalence.inputs.evidence import Evidence
-from prevalens.prevalence.rows import INDEPENDENCE_CAVEAT
+from prevalens.prevalence.rows import INDEPENDENCE_CAVEAT, prevalence_rows
+from prevalens.results.store import Results
 from prevalens.results.verdict import Verdict
 
 CAVEATS = {
@@ -42,7 +43,8 @@ class Tables:
             better_than_chance=evidence.options.better_than_chance,
             areas=len(cells.areas) if shared else 1,
         )
-        return cls(model, cells, _left_out_note(evidence))
+        everyone = evidence.cells.counts.sum() == evidence.counts["n"].sum()
+        return cls(model, cells, None if everyone else "Persons in whom no clue was observed are left out.")
 
     def take(self, tables: Flags) -> "Tables":
         return replace(self, cells=self.cells.take(np.flatnonzero(np.repeat(tables, self.model.areas))))
@@ -92,13 +94,13 @@ class Tables:
             for parameters, free in zip(self.parameters, self.degrees_of_freedom, strict=True)
         ]
 
-    def refusals(self, advice: str) -> list[Verdict]:
-        """For each area."""
-        return [
+    def refused(self, method: str, advice: str) -> Results:
+        verdicts = [
             Verdict("not_identified", f"The clues observed here cannot fix prevalence ({tally}). {advice}")
             for tally in self.tallies()
             for _ in range(self.model.areas)
         ]
+        return Results({"prevalence": prevalence_rows(method, self.cells.areas, {}, verdicts)})
 
     def p_values(self, deviance: Floats) -> Floats:
         """Of the deviance at the maximum; NaN where no degree of freedom is left."""
@@ -123,9 +125,3 @@ def _dependence(evidence: Evidence, clues: tuple[str, ...]) -> Dependence:
     if evidence.options.dependence == "random_effect" and len(clues) > 1:
         return RandomEffect()
     return Independence()
-
-
-def _left_out_note(evidence: Evidence) -> str | None:
-    if evidence.cells.counts.sum() == evidence.counts["n"].sum():
-        return None
-    return "Persons in whom no clue was observed are left out."

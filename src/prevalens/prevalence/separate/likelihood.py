@@ -44,16 +44,11 @@ def shares_accuracy(evidence: Evidence) -> bool:
 
 
 def fit(evidence: Evidence, cells: Cells, threads: int, *, shared: bool = False) -> Results:
-    return (_fit_together if shared else _fit_alone)(evidence, cells)
-
-
-def _fit_alone(evidence: Evidence, cells: Cells) -> Results:
+    if shared:
+        return _fit_together(evidence, cells)
     tables = Tables.of(evidence, cells)
     identified = tables.identified()
-    refused, tables = tables.take(~identified), tables.take(identified)
-    parts = [
-        Results({"prevalence": prevalence_rows(METHOD, refused.cells.areas, {}, refused.refusals(ADVICE))})
-    ]
+    parts, tables = [tables.take(~identified).refused(METHOD, ADVICE)], tables.take(identified)
     if identified.any():
         maximum, areas = maximum_likelihood.fit(tables.model, tables.counts), tables.cells.areas
         small = small_areas(evidence, tables, _sensitivity_width(tables, maximum.information))

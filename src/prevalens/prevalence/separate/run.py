@@ -1,8 +1,7 @@
 """The methods that fit the region as one table, or each area alone."""
 
 import logging
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,9 +25,9 @@ def fit_region(evidence: Evidence, methods: Sequence[str] = SEPARATE) -> Results
         log.info("%s: the region", method)
         cells = _cells(evidence, method)
         if _shares_accuracy(evidence, method):
-            parts.append(_where_inhabited(evidence, method, cells, _fitter(evidence, method, shared=True)))
+            parts.append(_fit(evidence, method, cells, shared=True))
         else:
-            parts.append(_where_inhabited(evidence, method, cells.region(), _fitter(evidence, method)))
+            parts.append(_fit(evidence, method, cells.region()))
     return combine(parts)
 
 
@@ -42,8 +41,7 @@ def fit_areas(
         log.info("%s: each area", method)
         countdown = Countdown(method, sum(map(len, blocks)))
         for rows in blocks:
-            cells = _cells(evidence, method).take(rows)
-            parts.append(_where_inhabited(evidence, method, cells, _fitter(evidence, method, threads)))
+            parts.append(_fit(evidence, method, _cells(evidence, method).take(rows), threads))
             countdown.advance(len(rows))
     return combine(parts)
 
@@ -57,26 +55,20 @@ def _blocks(areas: int) -> list[Integers]:
     return [np.arange(first, min(first + size, areas)) for first in range(0, areas, size)]
 
 
-def _cells(evidence: Evidence, method: str) -> Cells:
-    return evidence.chosen_cells if method in ONE_CLUE else evidence.cells
-
-
 def _shares_accuracy(evidence: Evidence, method: str) -> bool:
     if method == "latent_class_ml":
         return likelihood.shares_accuracy(evidence)
     return method == "latent_class" and bayesian.shares_accuracy(evidence)
 
 
-def _fitter(evidence: Evidence, method: str, threads: int = 1, **options: bool) -> Callable[[Cells], Results]:
-    return partial(METHODS[method].load(), evidence, threads=threads, **options)
+def _cells(evidence: Evidence, method: str) -> Cells:
+    return evidence.chosen_cells if method in ONE_CLUE else evidence.cells
 
 
-def _where_inhabited(
-    evidence: Evidence, method: str, cells: Cells, fit: Callable[[Cells], Results]
-) -> Results:
-    inhabited = cells.inhabited()
-    verdict = NO_PERSONS
+def _fit(evidence: Evidence, method: str, cells: Cells, threads: int = 1, **options: bool) -> Results:
+    inhabited, verdict = cells.inhabited(), NO_PERSONS
     if method in ONE_CLUE:
         verdict = Verdict("no_data", f"There is nobody here in whom {evidence.chosen_clue} was observed.")
+    fitted = METHODS[method].load()(evidence, inhabited, threads, **options) if inhabited.areas else Results()
     empty = [area for area in cells.areas if area not in inhabited.areas]
-    return combine([*([fit(inhabited)] if inhabited.areas else []), unfitted(method, empty, verdict)])
+    return combine([fitted, unfitted(method, empty, verdict)])

@@ -11,14 +11,11 @@ from typing import Any
 
 from prevalens.errors import warn
 from prevalens.report.charts import engines
+from prevalens.report.charts.marks import HALF_WIDTH, INK, MUTED, RULE
 from prevalens.report.page import Figure, Spec
 
 log = logging.getLogger(__name__)
 
-# Okabe and Ito's colours, which stay apart under each kind of colour blindness.
-BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#56b4e9", "#cc79a7"
-INK, MUTED, FAINT, RULE = "#1f2933", "#5f6b76", "#939da7", "#e6e9ec"
-FULL_WIDTH, HALF_WIDTH = 760, 368
 LONGEST_SECONDS = 600
 _BLANK: Spec = {"data": {"values": []}, "mark": "point"}
 
@@ -53,28 +50,6 @@ _DECIMALS = re.compile(r"(\.\d\d)\d+")
 _GEOMETRY = re.compile(r' (?:d|transform|x2|y2)="[^"]*"')
 PHONE_WIDTH = 290
 STACKED_LINE = 36
-
-
-def quantity(field: str, title: str | None, *, share: bool = False, **scale: Any) -> Spec:
-    axis = {"title": title, "tickCount": 5} | ({"format": "%"} if share else {})
-    return {"field": field, "type": "quantitative", "axis": axis, "scale": {"nice": True} | scale}
-
-
-def given(field: str) -> Spec:
-    """A colour or shape that the data state outright."""
-    return {"field": field, "type": "nominal", "scale": None}
-
-
-def mark(
-    kind: str, encoding: Spec, *, tip: str | None = None, where: str | None = None, **style: Any
-) -> Spec:
-    """`tip` names the field to show on hover; `where`, one that must be set for the mark to be drawn."""
-    layer: Spec = {"mark": {"type": kind, "aria": tip is not None, **style}, "encoding": encoding}
-    if tip:
-        layer["encoding"] = encoding | {"description": {"field": tip}}
-    if where:
-        layer["transform"] = [{"filter": f"isValid(datum.{where})"}]
-    return layer
 
 
 def _printable(part: Any) -> Any:

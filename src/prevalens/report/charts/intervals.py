@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from prevalens.report.charts.drawing import (
+from prevalens.report.charts.marks import (
     BLUE,
     FAINT,
     FULL_WIDTH,
@@ -205,10 +205,7 @@ def caterpillar(
         "data": {"values": _within(points, extent)},
         "width": width - 70,
         "height": 260,
-        "layer": [
-            *_marks("y", y, {"x": x}, len(points)),
-            *_reference("y", y, reference, INK),
-        ],
+        "layer": [*_marks("y", y, {"x": x}, len(points)), *_reference("y", y, reference, INK)],
     }
 
 

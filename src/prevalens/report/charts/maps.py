@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from prevalens.arrays import Integers
-from prevalens.report.charts.drawing import FULL_WIDTH, HALF_WIDTH, INK, given, mark
+from prevalens.report.charts.marks import FULL_WIDTH, HALF_WIDTH, INK, given, mark
 from prevalens.report.page import Spec
 
 NO_VALUE = "#d9d9d9"

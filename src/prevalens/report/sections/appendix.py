@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from prevalens.report.charts.curves import panels
-from prevalens.report.charts.drawing import BLUE, VERMILION, mark, quantity
+from prevalens.report.charts.marks import BLUE, VERMILION, mark, panels, quantity
 from prevalens.report.page import Block, Figure, Spec, Table, grid
 from prevalens.report.shared import Shared
 from prevalens.report.wording import (
@@ -33,7 +32,7 @@ MOST_CHANGES = 200
 
 def attrition(shared: Shared) -> Iterator[Block]:
     yield _steps("The study population", shared.table("attrition"))
-    for (cohort,), steps in shared.table("cohort_attrition").partition_by("cohort", as_dict=True).items():
+    for cohort, steps in shared.groups("cohort_attrition", "cohort").items():
         yield _steps(f"The {cohort} cohort", steps)
     rows = shared.rows("left_out")
     if any(row["reason"] != "used" for row in rows):
@@ -133,8 +132,7 @@ def _volume(shared: Shared) -> Spec:
 
 
 def convergence(shared: Shared) -> Iterator[Block]:
-    by_method = shared.table("prevalence").partition_by("method", as_dict=True)
-    fits = {method_name(method): rows for (method,), rows in by_method.items()}
+    fits = {method_name(method): rows for method, rows in shared.groups("prevalence", "method").items()}
     fits |= {title: shared.table(name) for name, title in SAMPLED.items()}
     rows = [[title, *_diagnostics(rows)] for title, rows in fits.items() if rows["rhat"].count()]
     if rows:

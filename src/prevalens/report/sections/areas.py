@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from prevalens.report.charts.drawing import BLUE, ORANGE
 from prevalens.report.charts.intervals import Line, ranked
+from prevalens.report.charts.marks import BLUE, ORANGE
 from prevalens.report.page import (
     Block,
     Card,
@@ -56,7 +56,7 @@ class AreaEstimates:
     @property
     def usable(self) -> list[Row]:
         """Highest first."""
-        return sorted(filter(is_usable, self.rows), key=lambda row: -row["median"])
+        return sorted(filter(is_usable, self.rows), key=MEDIAN, reverse=True)
 
     @property
     def title(self) -> str:

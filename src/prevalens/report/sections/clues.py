@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from prevalens.report.charts.drawing import BLUE, FULL_WIDTH, GREEN, MUTED, SKY, mark, quantity
 from prevalens.report.charts.intervals import LINE_HEIGHT, Line, flagged_key, forest
+from prevalens.report.charts.marks import BLUE, FULL_WIDTH, GREEN, MUTED, SKY, mark, quantity
 from prevalens.report.page import Block, Figure, Spec, Table
 from prevalens.report.shared import Shared
 from prevalens.report.wording import (
@@ -116,10 +116,7 @@ def _bars(rows: list[Row], clues: list[str]) -> Spec:
     axis = {"title": None, "labelLimit": 300, "labelFontSize": 12}
     persons = quantity("persons", "Persons", domainMax=1.1 * max(row["n"] or 0 for row in rows))
     persons["axis"]["labelSeparation"] = 8
-    at = {
-        "y": {"field": "pattern", "type": "nominal", "sort": None, "axis": axis},
-        "x": persons,
-    }
+    at = {"y": {"field": "pattern", "type": "nominal", "sort": None, "axis": axis}, "x": persons}
     return {
         "data": {"values": values},
         "width": FULL_WIDTH,

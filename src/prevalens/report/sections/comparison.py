@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from prevalens.prevalence.methods import METHODS, RECORDED, in_stage
-from prevalens.report.charts.drawing import BLUE, HALF_WIDTH, INK, SKY
 from prevalens.report.charts.intervals import Line, caterpillar, flagged_key, forest, thinned_key
+from prevalens.report.charts.marks import BLUE, HALF_WIDTH, INK, SKY
 from prevalens.report.page import Block, Caution, Figure, Table, by_sentence
 from prevalens.report.shared import Shared
 from prevalens.report.wording import (
@@ -58,11 +58,7 @@ def side_by_side(shared: Shared) -> Iterator[Block]:
         "Recorded cases under each definition, as given in “Definitions”",
         ["Definition", "Cases", "Of"],
         [
-            [
-                sentence_case(row["algorithm"]),
-                counted(row, "cases"),
-                counted(row, "population"),
-            ]
+            [sentence_case(row["algorithm"]), counted(row, "cases"), counted(row, "population")]
             for row in algorithms
         ],
         numeric=(1, 2),
@@ -92,7 +88,7 @@ def checks(shared: Shared) -> Iterator[Block]:
         ["Method", "Failed", "Passed"],
         [
             [method_name(method), *(_checks(rows.filter(passed=passed)) for passed in (False, True))]
-            for (method,), rows in shared.table("checks").partition_by("method", as_dict=True).items()
+            for method, rows in shared.groups("checks", "method").items()
         ],
     )
     yield Table(

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from prevalens.report.charts.drawing import BLUE, INK
 from prevalens.report.charts.intervals import Line, flagged_key, forest, ranked
+from prevalens.report.charts.marks import BLUE, INK
 from prevalens.report.page import Block, Figure, Fold, Table, by_sentence, cautions, grid, shown
 from prevalens.report.shared import Shared, is_usable
 from prevalens.report.wording import (
@@ -162,9 +162,7 @@ def _cohort(shared: Shared) -> Table:
     rows = shared.rows("cohort_characteristics")
     means = {
         name: same_decimals([{"median": mean} for mean in part["mean"]], ratio)
-        for (name,), part in shared.table("cohort_characteristics")
-        .partition_by("characteristic", as_dict=True)
-        .items()
+        for name, part in shared.groups("cohort_characteristics", "characteristic").items()
     }
     cells = [
         ("Persons", sentence_case(row["illness"] or "everyone"), counted(row, "persons")) for row in rows

@@ -48,12 +48,37 @@ RECORD = (
     " Observational Routinely-collected health Data (RECORD) statement. PLoS Med."
     " doi:10.1371/journal.pmed.1001885."
 )
+RECORD_ITEMS = {
+    "1.1": ("Kind of data, in the title or abstract", "Name the databases."),
+    "1.2": ("Place and time, in the title or abstract", "Name the region."),
+    "1.3": (
+        "Any linkage, in the title or abstract",
+        "Say whether databases were linked to make the extract.",
+    ),
+    "6.1": ("How the population was chosen", "Add how the extract was drawn."),
+    "6.2": ("Validation of the codes", "Cite validation studies, and say how any charts were read."),
+    "6.3": ("A diagram of any linkage", "Consider one, with the persons at each stage."),
+    "7.1": ("All codes and algorithms", "Attach the lists of drugs, and any cohort's code groups."),
+    "12.1": ("The authors' access to the source population", "Say how much of it you could see."),
+    "12.2": ("Data cleaning", "Add any cleaning done before the extract was read."),
+    "12.3": ("Level, method and quality of linkage", "Describe any earlier linkage, and how it was checked."),
+    "13.1": ("Persons left at each step", ""),
+    "19.1": (
+        "Limits of data gathered for other ends",
+        "Discuss these, with confounding, missing data and changes in eligibility.",
+    ),
+    "22.1": (
+        "Where to find the protocol, data and code",
+        "Publish the study and condition files, and say how to apply for the data.",
+    ),
+}
+"""The topic of each, and what is left to the authors."""
 
 
 def methods(shared: Shared) -> Iterator[Block]:
-    version = f"prevalens {shared.manifest.get('versions', {}).get('prevalens', '')}".strip()
-    software = f"We used {version}, and fitted the models to exact counts. {disclosure_rule(shared.manifest)}"
-    main = [*population(shared), *_clues(shared), *_prevalence(shared)]
+    rule = disclosure_rule(shared.manifest)
+    software = f"We used {_version(shared)}, and fitted the models to exact counts. {rule}"
+    main = [*_population(shared), *_clues(shared), *_prevalence(shared)]
     further = [*_exposure(shared), *_screening(shared), *_trend(shared)]
     paragraphs = [[*main, software], further] if main else [[*further, software]]
     supplement = (
@@ -61,6 +86,10 @@ def methods(shared: Shared) -> Iterator[Block]:
     )
     yield f"To paste into a paper and edit: one click selects a paragraph.{supplement}"
     yield Quotation([" ".join(sentences) for sentences in paragraphs if sentences])
+
+
+def _version(shared: Shared) -> str:
+    return f"prevalens {shared.manifest.get('versions', {}).get('prevalens', '')}".strip()
 
 
 def definitions(shared: Shared) -> Iterator[Block]:
@@ -87,7 +116,7 @@ def references(shared: Shared) -> Iterator[Block]:
         yield References(sources)
 
 
-def population(shared: Shared) -> Iterator[str]:
+def _population(shared: Shared) -> Iterator[str]:
     period, rules = shared.manifest.get("period"), shared.manifest.get("study", {}).get("population")
     if period and rules:
         persons = (f"{shared.persons:,} " if shared.persons else "") + ("simulated " if shared.truth else "")
@@ -156,9 +185,8 @@ def _series(phrases: Iterable[str]) -> str:
 def _pooling(shared: Shared) -> Iterator[str]:
     pooling = shared.manifest.get("study", {}).get("pooling", {})
     parts = [words(term) for term in shared.table("prevalence_ratios")["term"].unique(maintain_order=True)]
-    parts += ["a BYM2 spatial effect"] * bool(pooling.get("spatial")) + ["age and sex"] * bool(
-        pooling.get("strata")
-    )
+    parts += ["a BYM2 spatial effect"] * bool(pooling.get("spatial"))
+    parts += ["age and sex"] * bool(pooling.get("strata"))
     if parts:
         yield f"The hierarchical models included {listed(parts)}."
 
@@ -173,12 +201,11 @@ def _exposure(shared: Shared) -> Iterator[str]:
         f"Odds ratios came from a logistic regression{adjusted}: first taking the record as true, then in a"
         " Bayesian model that treats true status as unobserved (Stock et al. 2018)."
     )
+    priors = shared.table("scenarios").drop_nulls(["a", "b"])
     scenarios = [
         f"“{name}”: "
-        + ", ".join(f"{row['quantity']} Beta({row['a']:g}, {row['b']:g})" for row in priors.to_dicts())
-        for (name,), priors in (
-            shared.table("scenarios").drop_nulls(["a", "b"]).partition_by("scenario", as_dict=True).items()
-        )
+        + ", ".join(f"{row['quantity']} Beta({row['a']:g}, {row['b']:g})" for row in some.to_dicts())
+        for (name,), some in priors.group_by("scenario", maintain_order=True)
     ]
     if scenarios:
         yield f"The scenarios' priors were {'; '.join(scenarios)}."
@@ -213,63 +240,23 @@ def record_items(shared: Shared) -> Iterator[Block]:
     data = f"{kind} health records{': ' + listed(tables) if tables else ''}."
     areas = f", in {shared.area_count:,} areas" if shared.area_count > 1 else ""
     when = f"{long_date(period['start'])} to {long_date(period['end'])}{areas}."
-    joined = "The extract's tables were joined by person, on the identifier that they came with."
-    version = shared.manifest.get("versions", {}).get("prevalens", "")
-    items = [
-        ("1.1", "Kind of data, in the title or abstract", data, "Name the databases."),
-        ("1.2", "Place and time, in the title or abstract", when, "Name the region."),
-        (
-            "1.3",
-            "Any linkage, in the title or abstract",
-            "",
-            "Say whether databases were linked to make the extract.",
-        ),
-        (
-            "6.1",
-            "How the population was chosen",
-            " ".join(population(shared)),
-            "Add how the extract was drawn.",
-        ),
-        (
-            "6.2",
-            "Validation of the codes",
-            _validation(shared),
-            "Cite validation studies, and say how any charts were read.",
-        ),
-        ("6.3", "A diagram of any linkage", "", "Consider one, with the persons at each stage."),
-        (
-            "7.1",
-            "All codes and algorithms",
-            _codes(shared),
-            "Attach the lists of drugs, and any cohort's code groups.",
-        ),
-        ("12.1", "The authors' access to the source population", "", "Say how much of it you could see."),
-        ("12.2", "Data cleaning", _cleaning(shared), "Add any cleaning done before the extract was read."),
-        (
-            "12.3",
-            "Level, method and quality of linkage",
-            joined,
-            "Describe any earlier linkage, and how it was checked.",
-        ),
-        ("13.1", "Persons left at each step", _selection(shared), ""),
-        (
-            "19.1",
-            "Limits of data gathered for other ends",
-            _limits(shared),
-            "Discuss these, with confounding, missing data and changes in eligibility.",
-        ),
-        (
-            "22.1",
-            "Where to find the protocol, data and code",
-            f"The code is {f'prevalens {version}'.strip()}, and the tables are in the shareable folder.",
-            "Publish the study and condition files, and say how to apply for the data.",
-        ),
-    ]
+    known = {
+        "1.1": data,
+        "1.2": when,
+        "6.1": " ".join(_population(shared)),
+        "6.2": _validation(shared),
+        "7.1": _codes(shared),
+        "12.2": _cleaning(shared),
+        "12.3": "The extract's tables were joined by person, on the identifier that they came with.",
+        "13.1": _selection(shared),
+        "19.1": _limits(shared),
+        "22.1": f"The code is {_version(shared)}, and the tables are in the shareable folder.",
+    }
     yield (
         "RECORD adds 13 items to STROBE for studies of routinely collected health data (Benchimol et al."
         " 2015). The topics are in our words: send the journal the checklist itself."
     )
-    rows = [[f"{number} {topic}", *(text or "–" for text in texts)] for number, topic, *texts in items]
+    rows = [[f"{n} {topic}", known.get(n) or "–", left or "–"] for n, (topic, left) in RECORD_ITEMS.items()]
     yield Table("", ["Item", "From this run", "Left to you"], rows)
 
 

@@ -1,12 +1,11 @@
 """The first screen: the answer and its caveats, then how many, where, rising or falling, and how sure."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import polars as pl
 
 from prevalens.report.page import Answer, Block, Card, Cards, Caution, shown
-from prevalens.report.sections import areas, trend, years
+from prevalens.report.sections import areas, years
 from prevalens.report.shared import Shared, is_usable
 from prevalens.report.wording import (
     about,
@@ -26,61 +25,81 @@ from prevalens.report.wording import (
 )
 from prevalens.results.doubts import doubts_in
 from prevalens.results.schema import Row
+from prevalens.results.summary import ASSUMPTIONS
 from prevalens.results.verdict import sentences
 
-BASIS_TITLES = {
-    "charts": "Corrected with {charts}",
-    "histories": "Rests on a model alone",
-    "stated_accuracy": "Rests on stated accuracy",
-    "independence_untested": "Rests on an untested assumption",
-}
 TITLES = {
     "underdiagnosis": "The effect of an underdiagnosed condition",
     "screening": "Prevalence when not everyone is tested",
     "trend": "Bounds on prevalence and its trend",
 }
-BASIS_SENTENCES = {
-    "charts": "It rests on {charts}, and does not assume that the clues are independent.",
-    "histories": (
-        "It rests on how each person's records run from year to year, and is tested on simulations only."
-        " “Hidden states” shows what the model takes a case to look like."
+BASES = {
+    "charts": (
+        "Corrected with {charts}",
+        "It rests on {charts}, and does not assume that the clues are independent.",
     ),
-    "stated_accuracy": "It is only as good as the sensitivity and specificity that it was given.",
+    "histories": (
+        "Rests on a model alone",
+        "It rests on how each person's records run from year to year, and is tested on simulations only."
+        " “Hidden states” shows what the model takes a case to look like.",
+    ),
+    "stated_accuracy": ("Rests on stated accuracy", ASSUMPTIONS["stated_accuracy"]),
+    "independence_untested": ("Rests on an untested assumption", ""),
 }
 
 
 def overview(shared: Shared) -> Iterator[Block]:
-    blocks = list(answer(shared))
-    yield from (block for block in blocks if not isinstance(block, str))
-    if opening := next((block for block in blocks if isinstance(block, Answer)), None):
-        errors = [block for block in blocks if isinstance(block, str)]
-        cards = (
-            _how_many(shared, opening, errors),
-            areas.where(shared),
-            _direction(shared),
-            _how_sure(shared),
-        )
-        yield Cards([card for card in cards if card])
+    doubts = [plain(str(doubt)) for doubt in doubts_in(shared.manifest) if not doubt.accepted]
+    yield Caution("The data are in doubt", doubts)
+    if not shared.table("prevalence").height:
+        return
+    yield Answer(_answer(shared))
+    reasons = dict.fromkeys([*_about_the_model(shared), *_about_the_data(shared)])
+    yield Caution("Before you quote this", list(reasons))
+    cards = _how_many(shared), areas.where(shared), years.direction(shared), _how_sure(shared)
+    yield Cards(card for card in cards if card)
 
 
-def _how_many(shared: Shared, opening: Answer, errors: list[str]) -> Card:
-    figures, number, beneath = list(opening.figures), "No reliable figure", ""
+def _answer(shared: Shared) -> str:
     if headline := shared.corrected:
-        _, number, beneath = figures.pop(0)
-        beneath += as_persons(shared, headline["lower"], headline["upper"])
-    return Card("How many", number, beneath, shown(errors), "The methods side by side", figures)
+        persons = _as_persons(shared, headline["median"])
+        return f"An estimated {middle(headline)} of this population have {shared.condition}{persons}."
+    headline = shared.headline
+    if headline and headline.get("range_lower") is not None and headline["status"] == "contradicted":
+        return (
+            f"These data support no single figure. The prevalence of {shared.condition} could lie anywhere"
+            f" from {_range(headline)}."
+        )
+    if headline and headline["status"] == "suppressed":
+        return too_few("the estimate")
+    if headline and headline["method"] == "crude" and is_usable(headline):
+        return (
+            f"{percent(headline['median'])} of this population are on record. How many truly have"
+            f" {shared.condition} is not estimated."
+        )
+    return f"These data give no reliable estimate of the true prevalence of {shared.condition}."
 
 
-def _direction(shared: Shared) -> Card | None:
-    """The true trend if it was estimated, or its bounds, or else what is on record."""
-    modelled, bounded = years.direction(shared), trend.bounded_direction(shared)
-    if modelled and bounded and modelled.answer != bounded.answer:
-        other = f"The bounds in “Trend”, on other assumptions, say otherwise: {bounded.answer.lower()}."
-        return replace(modelled, blocks=[*modelled.blocks, other])
-    card = modelled or bounded or trend.recorded_direction(shared)
-    if card or "period" not in shared.manifest:
-        return card
-    return Card("Rising or falling", "Not estimated", "No yearly figures are reliable enough to show here.")
+def _how_many(shared: Shared) -> Card:
+    number, beneath, said, figures = "No reliable figure", "", [], _recorded(shared)
+    if headline := shared.corrected:
+        persons = _as_persons(shared, headline["lower"], headline["upper"])
+        number, beneath = middle(headline), f"95% interval {span(headline)}{persons}"
+        missed, mistaken = (_errors(shared, headline["method"], name) for name in ("sensitivity", "ppv"))
+        if missed and missed["median"] is None:
+            interval = span(missed, whole_percent)
+            figures.append(("Cases not on record", interval, "95% interval, rounded outwards"))
+        elif missed:
+            share, interval = middle(missed, whole_percent), f"95% interval {span(missed, whole_percent)}"
+            stated = missed["lower"] == missed["upper"]
+            figures.append(("Cases not on record", share, "as stated" if stated else interval))
+            persons = _as_persons(shared, missed["median"] * headline["median"])
+            said.append(f"The {words(shared.clue)} clue misses {share} of true cases{persons}.")
+        if mistaken and mistaken["median"] is not None:
+            said.append(f"Of those who have that clue, {middle(mistaken, whole_percent)} are not cases.")
+    if (truth := shared.truth.get(None)) is not None:
+        figures.append(("The truth", percent(truth), "as simulated"))
+    return Card("How many", number, beneath, shown([" ".join(said)]), "The methods side by side", figures)
 
 
 def _how_sure(shared: Shared) -> Card:
@@ -89,7 +108,9 @@ def _how_sure(shared: Shared) -> Card:
         return Card(
             "How sure", "No estimate to rely on", _what_is_lacking(shared), (), "The methods side by side"
         )
-    said = [basis(shared, headline)]
+    title, sentence = BASES.get(headline.get("basis", ""), ("See its assumptions", ""))
+    method = f"The estimate comes from the method “{method_name(headline['method'])}”."
+    said = [f"{method} {sentence.format(charts=shared.charts)}".strip()]
     passed = shared.table("checks", method=headline["method"])["passed"]
     if len(passed):
         said.append(f"Checks passed: {passed.sum()} of {len(passed)}.")
@@ -97,8 +118,7 @@ def _how_sure(shared: Shared) -> Card:
     if names := others.filter(pl.col("method") != headline["method"])["method"].to_list():
         quoted = listed(f"“{method_name(name)}”" for name in names)
         said.append(f"The checks contradict {quoted}, shown below for comparison only.")
-    title = BASIS_TITLES.get(headline.get("basis", ""), "See its assumptions").format(charts=shared.charts)
-    return Card("How sure", title, "", [" ".join(said)], "Checks of the models")
+    return Card("How sure", title.format(charts=shared.charts), "", [" ".join(said)], "Checks of the models")
 
 
 def _what_is_lacking(shared: Shared) -> str:
@@ -130,43 +150,6 @@ def subtitle(shared: Shared) -> Iterator[str]:
         yield f"made on {long_date(created)}"
 
 
-def answer(shared: Shared) -> Iterator[Block]:
-    doubts = [plain(str(doubt)) for doubt in doubts_in(shared.manifest) if not doubt.accepted]
-    yield Caution("The data are in doubt", doubts)
-    if not shared.table("prevalence").height:
-        return
-    if shared.corrected:
-        yield from _estimate(shared, shared.corrected)
-    else:
-        yield _no_estimate(shared, shared.headline)
-    reasons = dict.fromkeys([*_about_the_model(shared), *_about_the_data(shared)])
-    yield Caution("Before you quote this", list(reasons))
-
-
-def _estimate(shared: Shared, headline: Row) -> Iterator[Block]:
-    persons = as_persons(shared, headline["median"])
-    sentence = f"An estimated {middle(headline)} of this population have {shared.condition}{persons}."
-    figures = [
-        ("Estimated prevalence", middle(headline), f"95% interval {span(headline)}"),
-        *_recorded(shared),
-    ]
-    missed, mistaken = (_errors(shared, headline["method"], measure) for measure in ("sensitivity", "ppv"))
-    said = []
-    if missed and missed["median"] is None:
-        figures.append(("Cases not on record", span(missed, whole_percent), "95% interval, rounded outwards"))
-    elif missed:
-        share = middle(missed, whole_percent)
-        stated = missed["lower"] == missed["upper"]
-        beneath = "as stated" if stated else f"95% interval {span(missed, whole_percent)}"
-        figures.append(("Cases not on record", share, beneath))
-        persons = as_persons(shared, missed["median"] * headline["median"])
-        said.append(f"The {words(shared.clue)} clue misses {share} of true cases{persons}.")
-    if mistaken and mistaken["median"] is not None:
-        said.append(f"Of those who have that clue, {middle(mistaken, whole_percent)} are not cases.")
-    yield Answer(sentence, figures + _truth(shared))
-    yield " ".join(said)
-
-
 def _errors(shared: Shared, method: str, measure: str) -> Row | None:
     """One minus a measure of accuracy. Rogan–Gladen takes its own from the charts or the prior."""
     for source in ("validation", "prior") if method == "rogan_gladen" else (method,):
@@ -177,7 +160,7 @@ def _errors(shared: Shared, method: str, measure: str) -> Row | None:
     return None
 
 
-def as_persons(shared: Shared, *shares: float | None) -> str:
+def _as_persons(shared: Shared, *shares: float | None) -> str:
     """Of one share, or an interval's ends. Even an estimate is left unsaid if it reads as a small count."""
     persons = [(share or 0) * (shared.persons or 0) for share in shares]
     if min(persons) < shared.manifest["disclosure"]["hide_up_to"] + 1:
@@ -187,32 +170,6 @@ def as_persons(shared: Shared, *shares: float | None) -> str:
 
 def _range(headline: Row) -> str:
     return span(headline | {"lower": headline["range_lower"], "upper": headline["range_upper"]})
-
-
-def basis(shared: Shared, headline: Row) -> str:
-    method = f"The estimate comes from the method “{method_name(headline['method'])}”."
-    return (
-        f"{method} {BASIS_SENTENCES.get(headline.get('basis', ''), '').format(charts=shared.charts)}".strip()
-    )
-
-
-def _no_estimate(shared: Shared, headline: Row | None) -> Answer:
-    figures = _recorded(shared)
-    if headline and headline.get("range_lower") is not None and headline["status"] == "contradicted":
-        sentence = (
-            f"These data support no single figure. The prevalence of {shared.condition} could lie anywhere"
-            f" from {_range(headline)}."
-        )
-    elif headline and headline["status"] == "suppressed":
-        sentence = too_few("the estimate")
-    elif headline and headline["method"] == "crude" and is_usable(headline):
-        sentence = (
-            f"{percent(headline['median'])} of this population are on record. How many truly have"
-            f" {shared.condition} is not estimated."
-        )
-    else:
-        sentence = f"These data give no reliable estimate of the true prevalence of {shared.condition}."
-    return Answer(sentence, figures + _truth(shared))
 
 
 def _crude(shared: Shared) -> float | None:
@@ -233,11 +190,6 @@ def _recorded(shared: Shared) -> list[tuple[str, str, str]]:
             beneath = f"{row['cases']:,} persons, by the definition “{words(row['algorithm'])}”"
             return [("Recorded prevalence", percent(row["cases"] / row["population"]), beneath)]
     return []
-
-
-def _truth(shared: Shared) -> list[tuple[str, str, str]]:
-    truth = shared.truth.get(None)
-    return [] if truth is None else [("The truth", percent(truth), "as simulated")]
 
 
 def _about_the_model(shared: Shared) -> Iterator[str]:

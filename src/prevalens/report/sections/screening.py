@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from prevalens.report.charts.curves import chart, curve, named, panels, plotted
-from prevalens.report.charts.drawing import MUTED, mark, quantity
 from prevalens.report.charts.intervals import flagged_key
+from prevalens.report.charts.marks import MUTED, chart, curve, mark, named, panels, plotted, quantity
 from prevalens.report.page import Block, Figure, Spec, Table, cautions, grid
 from prevalens.report.shared import Shared, is_usable
 from prevalens.report.wording import (

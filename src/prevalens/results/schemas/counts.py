@@ -160,8 +160,7 @@ SCHEMAS: tuple[Schema, ...] = (
             number("upper_quartile", "Its third quartile."),
         ),
         release=Release(
-            "counts.cohort_characteristics",
-            "persons n share mean sd median lower_quartile upper_quartile",
+            "counts.cohort_characteristics", "persons n share mean sd median lower_quartile upper_quartile"
         ),
     ),
     Schema(
@@ -180,9 +179,7 @@ SCHEMAS: tuple[Schema, ...] = (
             *STATUS,
         ),
         release=Release(
-            "counts.cohort_tests",
-            "test statistic degrees_of_freedom p_value",
-            needs="cohort_characteristics",
+            "counts.cohort_tests", "test statistic degrees_of_freedom p_value", needs="cohort_characteristics"
         ),
     ),
 )

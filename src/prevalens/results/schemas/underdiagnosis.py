@@ -107,12 +107,7 @@ SCHEMAS: tuple[Schema, ...] = (
         "Prevalence (a proportion) and the outcome's coefficients (log odds ratios) "
         "when only some persons are tested.",
         ("method", "lambda", "term"),
-        (
-            METHOD,
-            LAMBDA,
-            text("term", "`prevalence`, or a covariate.", nullable=False),
-            *SAMPLED,
-        ),
+        (METHOD, LAMBDA, text("term", "`prevalence`, or a covariate.", nullable=False), *SAMPLED),
         release=Release("underdiagnosis.screening", "median lower upper", needs="screening_counts"),
     ),
     Schema(

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -22,7 +22,7 @@ from prevalens.study import checked_seed
 from prevalens.study.underdiagnosis import CASES, Trend
 from prevalens.study.yaml_file import validate
 from prevalens.underdiagnosis.rows import as_tables
-from prevalens.underdiagnosis.trend.series import read_series
+from prevalens.underdiagnosis.series import read_series
 
 KEPT_DRAWS = 4000
 RARE = 0.1
@@ -62,11 +62,6 @@ def trend(
     return results
 
 
-class Contrast(NamedTuple):
-    before: list[str]
-    after: list[str]
-
-
 @dataclass(frozen=True)
 class Series:
     """One area's periods that have persons, with the draws of their recorded shares."""
@@ -84,7 +79,7 @@ class Series:
 def fit_trend(counts: pl.DataFrame, settings: Trend, cap: float | None, seed: int) -> Results:
     """`counts` has area, period, positives and n in time order, and `share` if it comes from a survey."""
     periods = counts.filter(pl.col("area").is_null())["period"].to_list()
-    contrasts = [_contrast(text, periods) for text in settings.contrasts]
+    contrasts = [[_run_of_periods(run, periods) for run in text.split(" vs ")] for text in settings.contrasts]
     prior = ErrorPrior(
         settings.prior, settings.false_positive_prior, settings.alpha, settings.stay, settings.variation_sd
     )
@@ -98,8 +93,8 @@ def fit_trend(counts: pl.DataFrame, settings: Trend, cap: float | None, seed: in
             true = draw_prevalence(_stream(seed, area, case), series.shares, assumption, prior)
             rows["trend_prevalence"] += _levels(series, assumption, true)
             rows["trend_changes"] += _changes(series, assumption, true)
-            for contrast in contrasts:
-                rows["trend_contrasts"].append({"case": case, **_compare(series, contrast, true)})
+            for after, before in contrasts:
+                rows["trend_contrasts"].append({"case": case, **_compare(series, before, after, true)})
             if area is None:
                 kept |= {"recorded": series.shares[:, :KEPT_DRAWS], case: true[:, :KEPT_DRAWS].copy()}
     for empty in counts.filter(pl.col("n") == 0).select("area", "period").to_dicts():
@@ -162,14 +157,14 @@ def _changes(series: Series, assumption: Misclassification, true: Floats) -> Ite
         }
 
 
-def _compare(series: Series, contrast: Contrast, true: Floats) -> Row:
-    labels = ("..".join(dict.fromkeys([run[0], run[-1]])) for run in contrast)
-    row = {"area": series.area, **dict(zip(("from_periods", "to_periods"), labels, strict=True))}
-    if not {*contrast.before, *contrast.after} <= set(series.periods):
+def _compare(series: Series, before: list[str], after: list[str], true: Floats) -> Row:
+    first, second = ("..".join(dict.fromkeys([run[0], run[-1]])) for run in (before, after))
+    row = {"area": series.area, "from_periods": first, "to_periods": second}
+    if not {*before, *after} <= set(series.periods):
         return row | NO_DATA._asdict()
-    before, after = ([series.periods.index(period) for period in run] for run in contrast)
-    change = true[after].mean(axis=0) - true[before].mean(axis=0)
-    return row | _summarise_change(change) | series.verdict(*before, *after)._asdict()
+    earlier, later = ([series.periods.index(period) for period in run] for run in (before, after))
+    change = true[later].mean(axis=0) - true[earlier].mean(axis=0)
+    return row | _summarise_change(change) | series.verdict(*earlier, *later)._asdict()
 
 
 def highest_density(draws: Floats) -> Row:
@@ -187,11 +182,6 @@ def highest_density(draws: Floats) -> Row:
 
 def _summarise_change(draws: Floats) -> Row:
     return highest_density(draws) | {"p_increase": np.count_nonzero(draws > 0) / len(draws)}
-
-
-def _contrast(text: str, periods: list[str]) -> Contrast:
-    after, before = (_run_of_periods(side, periods) for side in text.split(" vs "))
-    return Contrast(before, after)
 
 
 def _run_of_periods(text: str, periods: list[str]) -> list[str]:

@@ -1,20 +1,25 @@
-"""Prevalence and risk factors when only some persons are tested, over a grid of assumptions."""
+"""Prevalence and risk factors when only some persons are tested.
+
+The selection model is fitted over a grid of assumptions, beside the usual ways with an unknown outcome.
+"""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
-from scipy.special import expit
+from scipy.special import expit, logit, stdtrit
 
 from prevalens.arrays import Floats
 from prevalens.errors import InputError
 from prevalens.inference.seeds import seed_for
 from prevalens.limits import usable_cores
 from prevalens.models import selection as model
-from prevalens.models.logistic import mean_risk
+from prevalens.models.logistic import Logistic, fit_logistic, mean_risk
 from prevalens.prevalence.rows import posterior_dataset, summarise
+from prevalens.results.intervals import TAIL, wilson
 from prevalens.results.schema import Row
 from prevalens.results.store import Results
 from prevalens.results.verdict import Verdict, worst
@@ -22,50 +27,49 @@ from prevalens.study import checked_seed
 from prevalens.study.underdiagnosis import LAMBDAS, SelectionModel
 from prevalens.study.yaml_file import validate
 from prevalens.underdiagnosis.cohort import TERM, Cohort, counts_by_area, label, read_cohort
-from prevalens.underdiagnosis.regression import SCORE_SLOPE_VARIANCE, WEAK
+from prevalens.underdiagnosis.regression import SCORE_SLOPE_VARIANCE, WEAK, Regression, regress, wald
 from prevalens.underdiagnosis.rows import as_tables, interval
 from prevalens.underdiagnosis.sampling import AREAS_AT_ONCE, convergence_of, sample
-from prevalens.underdiagnosis.screening.comparators import (
-    COMPARATORS,
-    ScreeningRegressions,
-    coefficient_rows,
-    compare,
-)
 
-
-def tipping_points(rows: Sequence[Row]) -> Iterator[Row]:
-    """From the selection model's rows, in rising order of λ."""
-    for term in dict.fromkeys(row["term"] for row in rows if row["term"] != "prevalence"):
-        curve = [row for row in rows if row["term"] == term]
-        verdict = worst(*(Verdict(row["status"], row["note"]) for row in curve))
-        found: Row = {"term": term, **verdict._asdict()}
-        if "median" in curve[0]:
-            middle = min(range(len(curve)), key=lambda place: abs(curve[place]["lambda"]))
-            found["conclusion"] = _conclusion(curve[middle])
-            found["lambda_below"], found["conclusion_below"] = _first_change(curve[middle::-1])
-            found["lambda_above"], found["conclusion_above"] = _first_change(curve[middle:])
-        yield found
-
-
-def _conclusion(row: Row) -> str:
-    return "higher" if row["lower"] > 0 else "lower" if row["upper"] < 0 else "unclear"
-
-
-def _first_change(path: Sequence[Row]) -> tuple[float | None, str | None]:
-    """Where an end of the interval crosses 0, on a straight line between neighbours of the grid."""
-    for here, there in pairwise(path):
-        before, after = _conclusion(here), _conclusion(there)
-        if before != after:
-            end = "lower" if (after if before == "unclear" else before) == "higher" else "upper"
-            way = here[end] / (here[end] - there[end])
-            becomes = after if before == "unclear" else "unclear"
-            return here["lambda"] + way * (there["lambda"] - here["lambda"]), becomes
-    return None, None
-
-
+COMPARATORS = ("complete_case", "untested_negative", "imputation")
+IMPUTATIONS = 50
 ALL_TESTED = Verdict(
     note="Everyone was tested, so λ makes no difference. An untested person's outcome is empty."
 )
+
+
+@dataclass(frozen=True)
+class ScreeningRegressions:
+    """The classical fits, which check the terms and start the samplers."""
+
+    rows: pl.DataFrame
+    outcome: Regression
+    """Among the tested."""
+    testing: Regression
+    imputing: Regression
+    """The outcome among the tested, on the terms of both equations."""
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, terms: Sequence[str], tested_terms: Sequence[str]) -> Self:
+        tested = rows.drop_nulls("outcome")
+        return cls(
+            rows,
+            regress(tested, tested["outcome"], terms),
+            regress(rows, rows["outcome"].is_not_null(), tested_terms),
+            regress(tested, tested["outcome"], list(dict.fromkeys([*terms, *tested_terms]))),
+        )
+
+    @property
+    def extrapolation(self) -> Verdict:
+        """Whether the untested differ in a way that the tested cannot speak to."""
+        dropped = [term for term in self.outcome.asked if term not in self.outcome.terms]
+        if not dropped:
+            return Verdict()
+        everyone = regress(self.rows, self.rows["outcome"].is_null(), self.outcome.asked)
+        if not (unseen := [label(term) for term in dropped if term in everyone.terms]):
+            return Verdict()
+        note = f"The tested cannot show the effect of {', '.join(unseen)}, so the untested are given none."
+        return Verdict("weakly_identified", note)
 
 
 def screening(
@@ -102,7 +106,7 @@ def fit_screening(cohort: Cohort, settings: SelectionModel, seed: int, threads: 
     terms, lambdas, counts = cohort.terms(settings.covariates), sorted(settings.lambdas), _counts(cohort)
     if TERM + "prevalence" in terms:
         raise InputError("screening: a covariate cannot be called prevalence, as a result is. Rename it.")
-    if not (verdict := estimability(*counts.select("tested", "positives").row(0))).ok:
+    if not (verdict := _estimability(*counts.select("tested", "positives").row(0))).ok:
         return Results(
             as_tables({"screening": _unfitted(terms, lambdas, verdict)}) | {"screening_counts": counts}
         )
@@ -110,9 +114,9 @@ def fit_screening(cohort: Cohort, settings: SelectionModel, seed: int, threads: 
     classical = ScreeningRegressions.of(cohort.collapsed([*terms, *tested_terms]), terms, tested_terms)
     rows, draws = _fit_grid(classical, lambdas, seed, threads)
     rows["screening_tipping"] = list(tipping_points(rows["screening"]))
-    rows["screening"] += compare(classical, seed)
+    rows["screening"] += _comparators(classical, seed)
     if settings.by_area and cohort.areas:
-        rows["screening_areas"] = list(area_prevalence(cohort, classical, lambdas, seed, threads))
+        rows["screening_areas"] = list(_area_prevalence(cohort, classical, lambdas, seed, threads))
     dataset = posterior_dataset({"prevalence": (["lambda"], draws)}, **{"lambda": lambdas})
     return Results(as_tables(rows) | {"screening_counts": counts}, {"screening": dataset})
 
@@ -121,7 +125,7 @@ def _grid_data(
     classical: ScreeningRegressions, lambdas: Sequence[float]
 ) -> tuple[model.SelectionPatterns, list[model.SelectionData], list[Floats]]:
     rows, outcome, testing = classical.rows, classical.outcome, classical.testing
-    patterns = patterns_of(rows, outcome.design(rows), testing.design(rows))
+    patterns = _patterns_of(rows, outcome.design(rows), testing.design(rows))
     n, variance = rows["n"].cast(pl.Float64).to_numpy(), np.concatenate([outcome.variance, testing.variance])
     problems = [model.SelectionData(n, shift, 0 * variance, variance) for shift in lambdas]
     tested_logit = classical.imputing.design(rows) @ classical.imputing.penalised.estimate
@@ -144,12 +148,42 @@ def _fit_grid(
         diagnostics, verdict = convergence_of(posterior, place)
         labels = {"method": "selection", "lambda": shift, **diagnostics}
         overall = {"term": "prevalence", **interval(prevalence[place]), **worst(verdict, caveat)._asdict()}
-        coefficients = coefficient_rows(classical.outcome, summarise(beta[place]), verdict)
+        coefficients = _coefficient_rows(classical.outcome, summarise(beta[place]), verdict)
         outcome += [labels | row for row in (overall, *coefficients)]
         testing += [
-            labels | row for row in coefficient_rows(classical.testing, summarise(theta[place]), verdict)
+            labels | row for row in _coefficient_rows(classical.testing, summarise(theta[place]), verdict)
         ]
     return {"screening": outcome, "testing_predictors": testing}, np.moveaxis(prevalence, 0, -1)
+
+
+def tipping_points(rows: Sequence[Row]) -> Iterator[Row]:
+    """From the selection model's rows, in rising order of λ."""
+    for term in dict.fromkeys(row["term"] for row in rows if row["term"] != "prevalence"):
+        curve = [row for row in rows if row["term"] == term]
+        verdict = worst(*(Verdict(row["status"], row["note"]) for row in curve))
+        found: Row = {"term": term, **verdict._asdict()}
+        if "median" in curve[0]:
+            middle = min(range(len(curve)), key=lambda place: abs(curve[place]["lambda"]))
+            found["conclusion"] = _conclusion(curve[middle])
+            found["lambda_below"], found["conclusion_below"] = _first_change(curve[middle::-1])
+            found["lambda_above"], found["conclusion_above"] = _first_change(curve[middle:])
+        yield found
+
+
+def _conclusion(row: Row) -> str:
+    return "higher" if row["lower"] > 0 else "lower" if row["upper"] < 0 else "unclear"
+
+
+def _first_change(path: Sequence[Row]) -> tuple[float | None, str | None]:
+    """Where an end of the interval crosses 0, on a straight line between neighbours of the grid."""
+    for here, there in pairwise(path):
+        before, after = _conclusion(here), _conclusion(there)
+        if before != after:
+            end = "lower" if (after if before == "unclear" else before) == "higher" else "upper"
+            way = here[end] / (here[end] - there[end])
+            becomes = after if before == "unclear" else "unclear"
+            return here["lambda"] + way * (there["lambda"] - here["lambda"]), becomes
+    return None, None
 
 
 def _unfitted(terms: Sequence[str], lambdas: Sequence[float], verdict: Verdict) -> list[Row]:
@@ -174,7 +208,7 @@ def _counts(cohort: Cohort) -> pl.DataFrame:
     )
 
 
-def estimability(tested: float, positives: float) -> Verdict:
+def _estimability(tested: float, positives: float) -> Verdict:
     if not tested:
         return Verdict("no_data", "Nobody was tested.")
     if positives in {0, tested}:
@@ -182,14 +216,14 @@ def estimability(tested: float, positives: float) -> Verdict:
     return Verdict()
 
 
-def patterns_of(rows: pl.DataFrame, x: Floats, z: Floats) -> model.SelectionPatterns:
+def _patterns_of(rows: pl.DataFrame, x: Floats, z: Floats) -> model.SelectionPatterns:
     outcome = rows["outcome"]
     return model.SelectionPatterns(
         x, z, outcome.is_not_null().to_numpy(), outcome.fill_null(False).to_numpy()
     )
 
 
-def area_prevalence(
+def _area_prevalence(
     cohort: Cohort, classical: ScreeningRegressions, lambdas: Sequence[float], seed: int, threads: int
 ) -> Iterator[Row]:
     """An area's own data give its share tested and its odds of the outcome among the tested, on one score of
@@ -198,8 +232,8 @@ def area_prevalence(
         cohort.rows.select("area", "n", "outcome", x=classical.imputing.score(cohort.rows))
     )
     x = np.column_stack([np.ones(len(kinds)), kinds["x"]])
-    patterns = patterns_of(kinds, x, x[:, :1])
-    verdicts = {area: estimability(n[area] @ patterns.tested, n[area] @ patterns.positive) for area in n}
+    patterns = _patterns_of(kinds, x, x[:, :1])
+    verdicts = {area: _estimability(n[area] @ patterns.tested, n[area] @ patterns.positive) for area in n}
     for area, verdict in verdicts.items():
         if not verdict.ok:
             yield from ({"area": area, "lambda": shift, **verdict._asdict()} for shift in lambdas)
@@ -218,12 +252,12 @@ def area_prevalence(
         for place, area in enumerate(batch):
             diagnostics, converged = convergence_of(posterior, place)
             labels = {"area": area, **diagnostics, **worst(converged, extrapolation)._asdict()}
-            curve = _prevalence(posterior.draws[place], n[area], patterns, lambdas)
+            curve = _prevalence_by_lambda(posterior.draws[place], n[area], patterns, lambdas)
             for shift, draws in zip(lambdas, curve, strict=True):
                 yield labels | {"lambda": shift} | interval(draws)
 
 
-def _prevalence(
+def _prevalence_by_lambda(
     draws: Floats, n: Floats, patterns: model.SelectionPatterns, lambdas: Sequence[float]
 ) -> Floats:
     against = np.exp(-np.tensordot(patterns.x, draws[:2], 1))
@@ -236,3 +270,60 @@ def _prevalence(
     share_tested = expit(draws[2]) if untested.any() else 1.0
     among_tested = share_tested * risk(tested, 0)
     return np.array([among_tested + (1 - share_tested) * risk(untested, shift) for shift in lambdas])
+
+
+def _coefficient_rows(regression: Regression, numbers: dict[str, Floats], verdict: Verdict) -> Iterator[Row]:
+    for term, coefficient, own in regression.estimates(numbers):
+        yield {"term": label(term), **coefficient, **worst(own, verdict)._asdict()}
+
+
+def _comparators(classical: ScreeningRegressions, seed: int) -> Iterator[Row]:
+    rows, outcome = classical.rows, classical.outcome
+    positives = float(rows.filter(pl.col("outcome"))["n"].sum())
+    tested, everyone = float(rows.drop_nulls("outcome")["n"].sum()), float(rows["n"].sum())
+    negative = regress(rows, rows["outcome"].fill_null(False), outcome.asked)
+    fits = (
+        (outcome, wald(outcome.classical), _observed(positives, tested)),
+        (negative, wald(negative.classical), _observed(positives, everyone)),
+        (outcome, *_impute(classical, np.random.default_rng(seed_for(seed, "imputation")))),
+    )
+    for method, (regression, coefficients, prevalence) in zip(COMPARATORS, fits, strict=True):
+        verdict = classical.extrapolation if method == "imputation" else Verdict()
+        yield {"method": method, "term": "prevalence", **prevalence, **verdict._asdict()}
+        yield from (
+            {"method": method, **row} for row in _coefficient_rows(regression, coefficients, Verdict())
+        )
+
+
+def _observed(positives: float, n: float) -> Row:
+    lower, upper = wilson(np.array(positives), np.array(n))
+    return {"median": positives / n, "lower": float(lower), "upper": float(upper)}
+
+
+def _logit_share(positives: float, n: float) -> Logistic:
+    return Logistic(np.array([logit(positives / n)]), np.array([[1 / positives + 1 / (n - positives)]]))
+
+
+def _impute(classical: ScreeningRegressions, rng: np.random.Generator) -> tuple[dict[str, Floats], Row]:
+    """Missing at random. Each imputation first draws the coefficients, so that their doubt carries over."""
+    rows, imputing, outcome = classical.rows, classical.imputing, classical.outcome
+    n, untested = rows["n"].to_numpy(), rows["outcome"].is_null().to_numpy()
+    x, predictors = outcome.design(rows), imputing.design(rows)[untested]
+    positives = n * rows["outcome"].fill_null(False).to_numpy()
+    near, variance = outcome.penalised.estimate, outcome.variance
+    coefficients, shares = [], []
+    for draw in rng.multivariate_normal(*imputing.penalised, size=IMPUTATIONS, check_valid="ignore"):
+        positives[untested] = rng.binomial(n[untested], expit(predictors @ draw))
+        coefficients.append(fit_logistic(x, positives / n, n, variance=variance, start=near))
+        shares.append(_logit_share(positives.sum(), n.sum()))
+    prevalence = {end: float(expit(value[0])) for end, value in _by_rubins_rules(shares).items()}
+    return _by_rubins_rules(coefficients), prevalence
+
+
+def _by_rubins_rules(fits: Sequence[Logistic]) -> dict[str, Floats]:
+    estimates = np.array([fit.estimate for fit in fits])
+    between = (1 + 1 / len(fits)) * estimates.var(axis=0, ddof=1)
+    total = np.mean([fit.error**2 for fit in fits], axis=0) + between
+    freedom = (len(fits) - 1) / np.maximum(between / total, 1e-3) ** 2
+    middle, margin = estimates.mean(axis=0), stdtrit(freedom, 1 - TAIL) * np.sqrt(total)
+    return {"median": middle, "lower": middle - margin, "upper": middle + margin}

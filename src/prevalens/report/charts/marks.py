@@ -1,24 +1,16 @@
-"""Charts of a quantity along λ or time."""
+"""The colours and marks that charts are built from, and charts of a quantity along λ or time."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from prevalens.report.charts.drawing import (
-    BLUE,
-    FAINT,
-    FULL_WIDTH,
-    GREEN,
-    INK,
-    ORANGE,
-    PURPLE,
-    SKY,
-    VERMILION,
-    given,
-    mark,
-)
 from prevalens.report.page import Spec
 from prevalens.report.wording import Format, estimate
 from prevalens.results.schema import Row
 
+# Okabe and Ito's colours, which stay apart under each kind of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#56b4e9", "#cc79a7"
+INK, MUTED, FAINT, RULE = "#1f2933", "#5f6b76", "#939da7", "#e6e9ec"
+FULL_WIDTH, HALF_WIDTH = 760, 368
 PALETTE = [BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, FAINT]
 SHAPES = [
     "circle",
@@ -30,6 +22,28 @@ SHAPES = [
     "triangle-right",
     "triangle-left",
 ]
+
+
+def quantity(field: str, title: str | None, *, share: bool = False, **scale: Any) -> Spec:
+    axis = {"title": title, "tickCount": 5} | ({"format": "%"} if share else {})
+    return {"field": field, "type": "quantitative", "axis": axis, "scale": {"nice": True} | scale}
+
+
+def given(field: str) -> Spec:
+    """A colour or shape that the data state outright."""
+    return {"field": field, "type": "nominal", "scale": None}
+
+
+def mark(
+    kind: str, encoding: Spec, *, tip: str | None = None, where: str | None = None, **style: Any
+) -> Spec:
+    """`tip` names the field to show on hover; `where`, one that must be set for the mark to be drawn."""
+    layer: Spec = {"mark": {"type": kind, "aria": tip is not None, **style}, "encoding": encoding}
+    if tip:
+        layer["encoding"] = encoding | {"description": {"field": tip}}
+    if where:
+        layer["transform"] = [{"filter": f"isValid(datum.{where})"}]
+    return layer
 
 
 def plotted(row: Row, at: object, write: Format) -> Row:

@@ -1,1 +1,0 @@
-"""Prevalence and risk factors when only some persons are tested."""

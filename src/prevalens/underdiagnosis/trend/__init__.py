@@ -1,1 +1,0 @@
-"""Bounds on the true trend, when the share of cases that are recorded may have changed."""
