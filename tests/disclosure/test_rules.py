@@ -55,7 +55,7 @@ def test_every_column_has_a_release_rule(name):
 
 def test_a_table_is_released_after_those_that_its_rule_reads():
     order = SHARED
-    rounded = [name for name in order if SCHEMAS[name].release.rule.startswith("counts.")]
+    rounded = [name for name in order if SCHEMAS[name].release.rule.startswith("rounded_counts.")]
     after = {"ranks": "prevalence", "changes": "prevalence", "screening_tipping": "screening"}
     after |= {"checks": "prevalence", "scenarios": "prevalence"}
     after = dict.fromkeys(rounded, "attrition") | after | {"cohort_tests": "cohort_characteristics"}

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, TypeAlias
 import prevalens
 from prevalens.prevalence.methods import FROM_COUNTS
 
+if TYPE_CHECKING:
+    from prevalens.results.store import Results
+
 _SIDE_FILES = ("validation", "priors", "areas", "boundaries", "neighbours")
 _SETTINGS = ("seed", "encoding", "clue", "interval", "dependence", "device")
 _POOLING = ("key", "spatial", "strata", "accuracy", "sensitivity_spread")
-
-if TYPE_CHECKING:
-    from prevalens.results.store import Results
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 

@@ -16,7 +16,6 @@ from datetime import date
 
 import polars as pl
 
-from prevalens.disclosure.counts import with_rates, with_shares
 from prevalens.disclosure.ledger import (
     ESTIMATE,
     NOT_COUNTS,
@@ -28,6 +27,7 @@ from prevalens.disclosure.ledger import (
     figures_of,
     ledger_name,
 )
+from prevalens.disclosure.rounded_counts import with_rates, with_shares
 from prevalens.disclosure.rounding import HELD, HIDDEN, ROUNDED, SUPPRESSED, hide_estimates
 from prevalens.disclosure.suppression import join
 from prevalens.results.doubts import DOUBTFUL

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from prevalens.disclosure import counts, estimates, longitudinal, underdiagnosis
+from prevalens.disclosure import counts, estimates, longitudinal, rounded_counts, underdiagnosis
 from prevalens.disclosure.holding import Revision
 from prevalens.disclosure.ledger import DraftTable, Ledger, PastRelease, StoredTables, record
 from prevalens.disclosure.rounding import HIDDEN, ONE_PERSON, keep_digits, scrub_notes, without_counts
@@ -23,8 +23,10 @@ from prevalens.study.operations import Refresh
 
 log = logging.getLogger(__name__)
 
-
-RULE_MODULES = {one.__name__.split(".")[-1]: one for one in (counts, estimates, longitudinal, underdiagnosis)}
+RULE_MODULES = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (counts, estimates, longitudinal, rounded_counts, underdiagnosis)
+}
 ALWAYS = ("status", "note", "rhat", "ess")
 # Left out: `inputs`, whose paths and checksums are the data centre's business, and the seed, with which a
 # reader could replay a fit on each candidate table.
@@ -48,7 +50,7 @@ def control(results: Results, disclosure: Disclosure, ledger: Ledger | None = No
     elif in_series:
         record(drafts, release, disclosure, ledger)
     if "trigger_codes" in tables:
-        tables["trigger_codes"] = counts.without_rare_codes(tables["trigger_codes"])
+        tables["trigger_codes"] = rounded_counts.without_rare_codes(tables["trigger_codes"])
     shared = Results({name: _as_shared(name, table) for name, table in tables.items()})
     if in_series:
         ledger.tables = StoredTables({name: shared[name] for name in drafts})
@@ -120,7 +122,7 @@ def _overlap(clues: pl.DataFrame, suppression: Suppression) -> DraftTable:
 
 def _quality_totals(quality: pl.DataFrame, suppression: Suppression) -> DraftTable:
     totals = quality.group_by("table", "outcome", "reason", maintain_order=True).agg(pl.col("rows").sum())
-    released = counts.rounded(totals.with_columns(disclosure=pl.lit(None, pl.String)), suppression)
+    released = rounded_counts.rounded(totals.with_columns(disclosure=pl.lit(None, pl.String)), suppression)
     return DraftTable("quality_totals", released, totals)
 
 

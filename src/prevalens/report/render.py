@@ -19,6 +19,7 @@ from prevalens.report.sections import (
     methods,
     overview,
     screening,
+    trend,
     years,
 )
 from prevalens.report.shared import Shared
@@ -31,7 +32,7 @@ PARTS: dict[str, dict[str, Callable[[Shared], Iterable[Block]]]] = {
         "Prevalence by area": areas.by_area,
         "Who has it": areas.who_has_it,
         "Over the years": years.over_the_years,
-        "Trend": years.trend,
+        "Trend": trend.trend,
         "Underdiagnosis and the outcome": exposure.odds_ratios,
         "When not everyone is tested": screening.selection,
     },

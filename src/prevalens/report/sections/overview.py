@@ -1,11 +1,12 @@
 """The first screen: the answer and its caveats, then how many, where, rising or falling, and how sure."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
 from prevalens.report.page import Answer, Block, Card, Cards, Caution, shown
-from prevalens.report.sections import areas, years
+from prevalens.report.sections import areas, trend, years
 from prevalens.report.shared import Shared, is_usable
 from prevalens.report.wording import (
     about,
@@ -56,7 +57,7 @@ def overview(shared: Shared) -> Iterator[Block]:
     yield Answer(_answer(shared))
     reasons = dict.fromkeys([*_about_the_model(shared), *_about_the_data(shared)])
     yield Caution("Before you quote this", list(reasons))
-    cards = _how_many(shared), areas.where(shared), years.direction(shared), _how_sure(shared)
+    cards = _how_many(shared), areas.where(shared), _direction(shared), _how_sure(shared)
     yield Cards(card for card in cards if card)
 
 
@@ -100,6 +101,18 @@ def _how_many(shared: Shared) -> Card:
     if (truth := shared.truth.get(None)) is not None:
         figures.append(("The truth", percent(truth), "as simulated"))
     return Card("How many", number, beneath, shown([" ".join(said)]), "The methods side by side", figures)
+
+
+def _direction(shared: Shared) -> Card | None:
+    """The true trend if it was estimated, or its bounds, or else what is on record."""
+    modelled, bounded = years.direction(shared), trend.bounded_direction(shared)
+    if modelled and bounded and modelled.answer != bounded.answer:
+        other = f"The bounds in “Trend”, on other assumptions, say otherwise: {bounded.answer.lower()}."
+        return replace(modelled, blocks=[*modelled.blocks, other])
+    card = modelled or bounded or trend.recorded_direction(shared)
+    if card or "period" not in shared.manifest:
+        return card
+    return Card("Rising or falling", "Not estimated", "No yearly figures are reliable enough to show here.")
 
 
 def _how_sure(shared: Shared) -> Card:

@@ -1,22 +1,17 @@
-"""Change over the years: the true rates and their hidden states, bounds on the trend, and the record."""
+"""True prevalence and incidence over the years, and the hidden states behind them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import polars as pl
 
-from prevalens.report.charts.intervals import flagged_key
 from prevalens.report.charts.marks import (
     FULL_WIDTH,
     GREEN,
     INK,
-    PALETTE,
     VERMILION,
     chart,
     curve,
     mark,
-    named,
-    panels,
     periods,
     plotted,
     quantity,
@@ -28,38 +23,18 @@ from prevalens.report.page import (
     Figure,
     Heading,
     Spec,
-    Table,
     area_table,
-    cautions,
     covariate_ratios,
     grid,
 )
 from prevalens.report.shared import Shared, is_usable
-from prevalens.report.wording import (
-    NumberCell,
-    column,
-    estimate,
-    listed,
-    percent,
-    points,
-    sentence_case,
-    too_few,
-    words,
-)
+from prevalens.report.wording import NumberCell, estimate, percent, sentence_case, words
 from prevalens.results.schema import Row
 from prevalens.results.verdict import sentences
 
 PER = 100_000
 COMPARED = ("hospital_or_physician", "hospital_or_two_claims")
 """The definitions to draw, if the condition has them."""
-CASES = {
-    "I": "the share missed is constant",
-    "II": "the share missed never falls",
-    "III": "the share missed never rises",
-    "IV": "the share missed varies",
-    "V": "as IV, with false positives",
-}
-ROSE, FELL, UNCLEAR = "it rose", "it fell", "the data cannot tell which way it moved"
 
 
 def per_100_000(rate: float, scale: float | None = None) -> str:
@@ -74,23 +49,11 @@ WRITE = {"prevalence": percent, "incidence": per_100_000}
 UNITS = {"prevalence": "Prevalence", "incidence": "Onsets in 100,000 person-years"}
 
 
-def direction(shared: Shared) -> Card | None:
-    """The true trend if it was estimated, or its bounds, or else what is on record."""
-    modelled, bounded = _modelled_direction(shared), _bounded_direction(shared)
-    if modelled and bounded and modelled.answer != bounded.answer:
-        other = f"The bounds in “Trend”, on other assumptions, say otherwise: {bounded.answer.lower()}."
-        return replace(modelled, blocks=[*modelled.blocks, other])
-    card = modelled or bounded or _recorded_direction(shared)
-    if card or "period" not in shared.manifest:
-        return card
-    return Card("Rising or falling", "Not estimated", "No yearly figures are reliable enough to show here.")
-
-
 def over_the_years(shared: Shared) -> Iterator[Block]:
     overall = {measure: shared.row("true_rates", measure=measure, year=None, area=None) for measure in WRITE}
     if not (incidence := overall["incidence"]):
         return
-    yield " ".join(_modelled_summary(shared, incidence))
+    yield " ".join(_summary(shared, incidence))
     notes = (sentence for row in overall.values() if row for sentence in sentences(row["note"]))
     yield Caution("Before you quote this", list(dict.fromkeys(notes)))
     for measure in WRITE:
@@ -114,7 +77,7 @@ def over_the_years(shared: Shared) -> Iterator[Block]:
     yield from _incidence_by_area(shared)
 
 
-def _modelled_direction(shared: Shared) -> Card | None:
+def direction(shared: Shared) -> Card | None:
     change, incidence = (shared.row("true_rate_changes", measure=measure, year=None) for measure in WRITE)
     if change is None or not is_usable(change):
         return None
@@ -132,7 +95,7 @@ def _modelled_direction(shared: Shared) -> Card | None:
     return Card("Rising or falling", answer, beneath, [" ".join(said)], "Over the years")
 
 
-def _modelled_summary(shared: Shared, incidence: Row) -> Iterator[str]:
+def _summary(shared: Shared, incidence: Row) -> Iterator[str]:
     yield (
         "The method “Longitudinal” follows each person's records over the years, to tell cases from coding"
         " errors and similar conditions, and new cases from returns to care."
@@ -239,167 +202,3 @@ def _heat_map(values: list[Row]) -> Spec:
         mark("text", place | {"text": {"field": "text"}, "color": ink}, fontSize=11),
     ]
     return chart(values, layers, 19 * len({row["state"] for row in values})) | {"width": FULL_WIDTH - 260}
-
-
-def trend(shared: Shared) -> Iterator[Block]:
-    levels = shared.rows("trend_prevalence", area=None)
-    if any(row["status"] == "suppressed" for row in levels):
-        yield too_few("the trend")
-    elif levels:
-        yield from _bounds(shared, levels)
-    figures = [
-        figure for measure in ("prevalence", "incidence") if (figure := _recorded(shared, measure)).spec
-    ]
-    if figures:
-        yield Heading("On record, year by year")
-        yield from figures
-
-
-def _whole_period(shared: Shared, levels: list[Row]) -> tuple[list[str], list[Row]]:
-    """The periods, and each assumption's change from the first to the last."""
-    names = list(dict.fromkeys(row["period"] for row in levels if row["recorded"] is not None))
-    if not names:
-        return [], []
-    return names, shared.rows("trend_changes", area=None, from_period=names[0], to_period=names[-1])
-
-
-def _bounded_direction(shared: Shared) -> Card | None:
-    levels = shared.rows("trend_prevalence", area=None)
-    _, overall = _whole_period(shared, levels)
-    if not overall or any(row["status"] != "ok" for row in overall):
-        return None
-    verdicts = set(map(_verdict, overall))
-    answer = {ROSE: "Rising", FELL: "Falling", UNCLEAR: "No clear trend"}[next(iter(verdicts))]
-    recorded, *rest = _summary(levels, overall)
-    answer = answer if len(verdicts) == 1 else "Depends on assumptions"
-    return Card("Rising or falling", answer, recorded, [" ".join(rest)], "Trend")
-
-
-def _recorded_direction(shared: Shared) -> Card | None:
-    """By the definition with the most cases, as the least affected by rounding."""
-    rates = shared.recorded_rates(area=None)
-    rates = rates.drop_nulls(["year", "rate"]).filter(pl.len().over("algorithm") > 1)
-    if not rates.height:
-        return None
-    widest = rates.sort("cases", maintain_order=True)["algorithm"][-1]
-    rows = rates.filter(algorithm=widest).sort("year").to_dicts()
-    first, last = column([NumberCell.of(row["rate"]) for row in (rows[0], rows[-1])])
-    said = (
-        f"On record, by the definition “{words(widest)}”: {first} in {rows[0]['year']} and {last} in"
-        f" {rows[-1]['year']}. Records also move with coding and with access to care."
-    )
-    return Card("Rising or falling", "True trend not estimated", "", [said], "Trend")
-
-
-def _bounds(shared: Shared, levels: list[Row]) -> Iterator[Block]:
-    names, overall = _whole_period(shared, levels)
-    if overall:
-        yield " ".join(_summary(levels, overall))
-    yield cautions(("", row["note"]) for row in [*levels, *overall])
-    caption = (
-        "True prevalence under each assumption. Dashed: the bounds that it allows. "
-        f"Blue: the posterior median and 95% interval. Black: the recorded share.{flagged_key(levels)}"
-    )
-    yield Figure("trend-bounds", caption, _levels([row for row in levels if row["period"] in names], names))
-    if overall:
-        yield Table(
-            f"Change in true prevalence from {names[0]} to {names[-1]}, in percentage points",
-            ["Assumption", "Bounds", "Posterior (95% interval)", "Chance of a rise"],
-            [[_case(row), _reach(row), NumberCell(row, points), _chance(row)] for row in overall],
-            numeric=(1, 2, 3),
-        )
-    yield Table(
-        "Change in the average, in percentage points",
-        ["Assumption", "From", "To", "Posterior (95% interval)", "Chance of a rise"],
-        [
-            [_case(row), row["from_periods"], row["to_periods"], NumberCell(row, points), _chance(row)]
-            for row in shared.rows("trend_contrasts", area=None)
-        ],
-        numeric=(3, 4),
-    )
-
-
-def _case(row: Row) -> str:
-    return f"{row['case']}: {CASES[row['case']]}"
-
-
-def _reach(row: Row) -> NumberCell:
-    return NumberCell({"median": None, "lower": row["bound_lower"], "upper": row["bound_upper"]}, points)
-
-
-def _verdict(row: Row) -> str:
-    if row["status"] != "ok":
-        return UNCLEAR
-    rose, fell = min(row["bound_lower"], row["lower"]) > 0, max(row["bound_upper"], row["upper"]) < 0
-    return ROSE if rose else FELL if fell else UNCLEAR
-
-
-def _chance(row: Row) -> str:
-    chance = row["p_increase"]
-    if chance is None or row["status"] != "ok":
-        return "–"
-    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
-
-
-def _summary(levels: list[Row], overall: list[Row]) -> Iterator[str]:
-    recorded = {row["period"]: row["recorded"] for row in levels}
-    first, last = overall[0]["from_period"], overall[0]["to_period"]
-    before, after = column([NumberCell.of(recorded[period]) for period in (first, last)])
-    yield (f"Recorded prevalence went from {before} in {first} to {after} in {last}.")
-    yield "Whether true prevalence did the same depends on how the share of missed cases moved."
-    verdicts: dict[str, list[str]] = {}
-    for row in overall:
-        verdicts.setdefault(_verdict(row), []).append(row["case"])
-    for verdict, cases in verdicts.items():
-        which = f"assumption {cases[0]}" if len(cases) == 1 else f"assumptions {listed(cases)}"
-        yield f"Under {'every assumption' if len(cases) == len(CASES) else which}, {verdict}."
-
-
-def _levels(rows: list[Row], names: list[str]) -> Spec:
-    values = [
-        plotted(row, row["period"], percent)
-        | {"panel": _case(row)}
-        | {name: row[name] for name in ("recorded", "bound_lower", "bound_upper")}
-        for row in rows
-    ]
-    x, y = periods(names), quantity("median", None, share=True, zero=True)
-    bounds = [
-        mark("line", {"x": x, "y": y | {"field": end}}, color=VERMILION, strokeDash=[4, 3], strokeWidth=1.5)
-        for end in ("bound_lower", "bound_upper")
-    ]
-    recorded = mark("line", {"x": x, "y": y | {"field": "recorded"}}, color=INK, strokeWidth=1.2)
-    return panels(values, [*curve(x, y), recorded, *bounds], own_scales=False)
-
-
-def _recorded(shared: Shared, measure: str) -> Figure:
-    rates = (
-        shared.table("rates", measure=measure, area=None, age_group=None, sex=None)
-        .drop_nulls("year")
-        .sort("year", maintain_order=True)
-    )
-    shown = rates.drop_nulls("rate")
-    years = [str(year) for year in rates["year"].unique(maintain_order=True)]
-    in_order = shared.table("algorithms", area=None)["algorithm"]
-    algorithms = [name for name in in_order if name in shown["algorithm"]]
-    algorithms = algorithms[: len(PALETTE)] if shown["year"].n_unique() > 1 else []
-    per = PER if measure == "incidence" else 1
-    values = [
-        {
-            "at": str(row["year"]),
-            "name": sentence_case(row["algorithm"]),
-            "rate": row["rate"] and row["rate"] * per,
-            "tip": f"{words(row['algorithm'])}, {row['year']}",
-        }
-        for row in rates.filter(pl.col("algorithm").is_in(algorithms)).to_dicts()
-    ]
-    series = named("name", [sentence_case(name) for name in algorithms])
-    at = {"x": periods(years), "y": quantity("rate", None, share=per == 1, zero=True)}
-    layers = [
-        mark("line", at | {"color": series["color"]}, strokeWidth=1.5),
-        mark("point", at | series, tip="tip", filled=True, opacity=1),
-    ]
-    spec = chart(values, layers, height=170)
-    title = "Prevalence" if per == 1 else "New cases per 100,000 person-years"
-    return Figure(
-        f"recorded-{measure}", "By definition, from rounded counts.", spec and spec | {"title": title}
-    )

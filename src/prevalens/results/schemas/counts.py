@@ -69,7 +69,9 @@ SCHEMAS: tuple[Schema, ...] = (
             number("lower", "Lower end of the 95% interval: Wilson, or exact Poisson for incidence."),
             number("upper", "Upper end of that interval."),
         ),
-        release=Release("counts.rates", "cases population person_years rate lower upper", needs="algorithms"),
+        release=Release(
+            "rounded_counts.rates", "cases population person_years rate lower upper", needs="algorithms"
+        ),
     ),
     Schema(
         "standardised_rates",
@@ -87,7 +89,9 @@ SCHEMAS: tuple[Schema, ...] = (
             number("upper", "Upper end of that interval."),
             *STATUS,
         ),
-        release=Release("counts.standardised_rates", "standard cases rate lower upper", needs="algorithms"),
+        release=Release(
+            "rounded_counts.standardised_rates", "standard cases rate lower upper", needs="algorithms"
+        ),
     ),
     Schema(
         "trigger_codes",
@@ -99,7 +103,7 @@ SCHEMAS: tuple[Schema, ...] = (
             text("code", "The code without its dot, or the ingredient.", nullable=False),
             count("persons", "Persons with the clue who have this code."),
         ),
-        release=Release("counts.rounded", "persons"),
+        release=Release("rounded_counts.rounded", "persons"),
     ),
     Schema(
         "shared_records",
@@ -110,7 +114,7 @@ SCHEMAS: tuple[Schema, ...] = (
             text("other_clue", "The other.", nullable=False),
             count("persons", "Persons who have both clues and such a record."),
         ),
-        release=Release("counts.rounded", "persons"),
+        release=Release("rounded_counts.rounded", "persons"),
     ),
     Schema(
         "case_quality",
@@ -122,7 +126,7 @@ SCHEMAS: tuple[Schema, ...] = (
             count("n", "How many records, charts or persons."),
             text("treatment", "What was done with them.", nullable=False),
         ),
-        release=Release("counts.rounded", "n treatment"),
+        release=Release("rounded_counts.rounded", "n treatment"),
     ),
     Schema(
         "cohort_attrition",
@@ -160,7 +164,8 @@ SCHEMAS: tuple[Schema, ...] = (
             number("upper_quartile", "Its third quartile."),
         ),
         release=Release(
-            "counts.cohort_characteristics", "persons n share mean sd median lower_quartile upper_quartile"
+            "rounded_counts.cohort_characteristics",
+            "persons n share mean sd median lower_quartile upper_quartile",
         ),
     ),
     Schema(
@@ -179,7 +184,9 @@ SCHEMAS: tuple[Schema, ...] = (
             *STATUS,
         ),
         release=Release(
-            "counts.cohort_tests", "test statistic degrees_of_freedom p_value", needs="cohort_characteristics"
+            "rounded_counts.cohort_tests",
+            "test statistic degrees_of_freedom p_value",
+            needs="cohort_characteristics",
         ),
     ),
 )

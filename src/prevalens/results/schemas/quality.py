@@ -22,7 +22,7 @@ QUALITY = Schema(
         flag("bad", "Whether the rows could not be read, and so count towards the limit on bad rows."),
         count("rows", "Number of rows, or of months where the reason says so.", nullable=False),
     ),
-    release=Release("counts.rounded", "rows bad"),
+    release=Release("rounded_counts.rounded", "rows bad"),
 )
 
 VOLUME = Schema(
@@ -35,7 +35,7 @@ VOLUME = Schema(
         count("records", "Rows of known persons dated in the month, duplicates included.", nullable=False),
         flag("collapsed", "Under half of the table's usual month: a delivery may be missing."),
     ),
-    release=Release("counts.rounded", "records collapsed"),
+    release=Release("rounded_counts.rounded", "records collapsed"),
 )
 
 SCHEMAS: tuple[Schema, ...] = (
@@ -73,7 +73,9 @@ SCHEMAS: tuple[Schema, ...] = (
             number("after", "The same in this run."),
             flag("jump", "The change is over `refresh.jump` and larger than chance would make it."),
         ),
-        release=Release("counts.changes", "change before after jump", needs="clues algorithms prevalence"),
+        release=Release(
+            "rounded_counts.changes", "change before after jump", needs="clues algorithms prevalence"
+        ),
     ),
     Schema(
         "truth",
