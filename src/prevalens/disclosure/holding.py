@@ -66,6 +66,7 @@ class Revision:
         self.revised: dict[str, list[pl.DataFrame]] = {name: [] for name in FOLLOWS.values()}
 
     def hold(self, drafts: dict[str, DraftTable]) -> dict[str, pl.DataFrame]:
+        """Replaces each draft as it goes, so that a province's tables are not in memory twice."""
         self.ledger.releases.append(self.release)
         if "clues" in drafts:
             clues, before = drafts["clues"].exact, self.ledger.exact.get("clues")
@@ -75,10 +76,9 @@ class Revision:
         for name in sorted(drafts, key=FOLLOWS.__contains__):
             if drafts[name].estimate:
                 parts[name].append(self._revise(drafts[name], ESTIMATE))
-        tables = {name: self._assembled(draft, parts.pop(name)) for name, draft in drafts.items()}
-        return {
-            name: self._with_same_rows(drafts[name], table) for name, table in _consistent(tables).items()
-        }
+            drafts[name] = replace(drafts[name], shown=self._assembled(drafts[name], parts.pop(name)))
+        tables = _consistent({name: draft.shown for name, draft in drafts.items()})
+        return {name: self._with_same_rows(drafts[name], table) for name, table in tables.items()}
 
     def _revise(self, draft: DraftTable, part: str) -> pl.DataFrame:
         """Only rows with the same labels affect each other, so a long table can be taken in batches."""
@@ -176,9 +176,11 @@ class Revision:
 
     def _with_same_rows(self, draft: DraftTable, table: pl.DataFrame) -> pl.DataFrame:
         """One person can add a row or remove one: an area's first resident, or a file of one late claim."""
-        last, key = self.ledger.tables.get(draft.name), draft.key
+        if self.new_settings or draft.name not in self.ledger.tables:
+            return table
+        last, key = self.ledger.tables[draft.name], draft.key
         numbers = [name for name in table.select(pl.selectors.numeric()).columns if name not in key]
-        if self.new_settings or last is None or not numbers or not {*key, *numbers} <= set(last.columns):
+        if not numbers or not {*key, *numbers} <= set(last.columns) or last[key].equals(table[key]):
             return table
         empty = ~pl.any_horizontal(pl.col(numbers) != 0).fill_null(False)
         empty = empty.all().over("area") if "area" in key else empty

@@ -43,7 +43,8 @@ def control(results: Results, disclosure: Disclosure, ledger: Ledger | None = No
     release = PastRelease.of(exact, disclosure)
     revising = any(one.data != release.data for one in earlier)
     drafts = _drafts(exact, disclosure, revising=revising)
-    tables = {name: draft.shown for name, draft in drafts.items()}
+    order = list(drafts)
+    tables = {name: draft.shown for name, draft in drafts.items() if name == "changes" or not revising}
     drafts.pop("changes", None)
     if revising:
         tables |= Revision(release, disclosure, ledger).hold(drafts)
@@ -51,7 +52,7 @@ def control(results: Results, disclosure: Disclosure, ledger: Ledger | None = No
         record(drafts, release, disclosure, ledger)
     if "trigger_codes" in tables:
         tables["trigger_codes"] = rounded_counts.without_rare_codes(tables["trigger_codes"])
-    shared = Results({name: _as_shared(name, table) for name, table in tables.items()})
+    shared = Results({name: _as_shared(name, tables[name]) for name in order})
     if in_series:
         ledger.tables = StoredTables({name: shared[name] for name in drafts})
     comparable = bool(earlier) and earlier[-1].can_stand_in_for(release)
