@@ -8,7 +8,7 @@ import pytest
 
 from prevalens.disclosure import rules
 from prevalens.disclosure.complementary import PublishedCounts
-from prevalens.disclosure.notes import without_counts
+from prevalens.disclosure.rounding import without_counts
 from prevalens.results.schema import count
 from prevalens.results.schemas import SCHEMAS
 from prevalens.results.store import Results

@@ -11,11 +11,15 @@ import openpyxl
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
+from openpyxl.utils.escape import unescape as from_excel
 
 from prevalens.disclosure.rules import control
+from prevalens.report import render, workbook
+from prevalens.report.page import Table
 from prevalens.report.release import release
-from prevalens.report.sections import answer, areas
+from prevalens.report.sections import areas, overview
 from prevalens.report.shared import Shared
+from prevalens.report.wording import NumberCell
 from prevalens.results.doubts import Doubt, mark_doubtful
 from prevalens.results.store import Results, open_results
 from prevalens.study.disclosure import Disclosure
@@ -84,10 +88,9 @@ def flagged(results, status, where):
 
 @pytest.fixture(scope="module")
 def city(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("city")
-    return released(
-        made_up(AWKWARD), folder, Areas(boundaries=write_squares(AWKWARD, folder / "areas.geojson"))
-    )
+    folder, results = tmp_path_factory.mktemp("city"), made_up(AWKWARD)
+    results.manifest["definitions"] = results.manifest["definitions"] | {"caution": "These data are made up."}
+    return released(results, folder, Areas(boundaries=write_squares(AWKWARD, folder / "areas.geojson")))
 
 
 @pytest.fixture(scope="module")
@@ -199,9 +202,9 @@ def test_it_opens_with_the_answer_and_the_truth(city):
 @pytest.mark.parametrize("status", ["contradicted", "not_converged", "weakly_identified"])
 def test_a_flagged_headline_is_not_given_as_the_answer(status):
     shared = flagged(made_up(["a", "b"]), status, pl.col("method") == "calibrated")
-    *_, opening, caution = answer.answer(shared)
-    assert "no reliable estimate" in opening.sentence
-    assert [label for label, _, _ in opening.figures] == ["Recorded prevalence", "The truth"]
+    _, opening, caution, cards = overview.overview(shared)
+    assert "no reliable estimate" in opening
+    assert [label for label, _, _ in cards[0].figures] == ["Recorded prevalence", "The truth"]
     assert status.replace("_", " ") in caution.reasons[0]
     assert next(areas.by_area(shared)).startswith("Recorded prevalence runs")
 
@@ -286,3 +289,37 @@ def test_the_report_opens_with_a_doubt_about_the_data_and_gives_no_estimate(tmp_
         < text.index("no reliable estimate")
     )
     assert "An estimated" not in text
+
+
+def test_the_workbook_holds_every_kind_of_value_over_several_sheets(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "SHEET_ROWS", 3)
+    monkeypatch.setattr(workbook, "ROWS_AT_ONCE", 2)
+    names = [" a < b & c ", "_x0041_", "bell\x07", "two\nlines\r", "Île"]
+    numbers = [1e-9, -0.1, None, 12345678.9, 0.0]
+    columns = {"area": names, "median": numbers, "headline": [True, False, None, True, False]}
+    shared = Results({"prevalence": pl.DataFrame(columns)}, manifest={"disclosure": {"hide_up_to": 0}})
+
+    workbook.write_workbook(shared, tmp_path / "tables.xlsx")
+
+    book = openpyxl.load_workbook(tmp_path / "tables.xlsx", read_only=True)
+    rows = [row for name in ("prevalence", "prevalence 2") for row in list(book[name].values)[1:]]
+    book.close()
+    assert [(from_excel(area), *rest) for area, *rest in rows] == list(zip(*columns.values(), strict=True))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [lambda shared: [1 / 0], lambda shared: [Table("", ["a"], [[NumberCell({"median": 0.1})]])]],
+    ids=["in making it", "in writing its table"],
+)
+def test_a_fault_in_one_section_costs_nothing_else(tmp_path, monkeypatch, caplog, fault):
+    monkeypatch.setitem(render.PARTS["Findings"], "Who has it", fault)
+    monkeypatch.setattr(render, "draw", lambda figures: {})
+
+    text = text_of(released(made_up(["a", "b"]), tmp_path))
+
+    assert text.count("This section could not be made") == 1
+    assert "An estimated" in text
+    assert "RECORD adds" in text
+    assert '"Who has it" could not be made' in caplog.text
+    caplog.clear()

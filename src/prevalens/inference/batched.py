@@ -14,7 +14,7 @@ import numpy as np
 from prevalens.arrays import Floats, Integers
 from prevalens.inference.chains import CHAINS, Chains, Target, run_chains
 from prevalens.inference.diagnostics import MAX_RHAT, MIN_ESS, diagnose
-from prevalens.inference.effort import NEARLY_NORMAL, RETRIES, HmcSettings
+from prevalens.inference.effort import NEARLY_NORMAL, HmcSettings
 from prevalens.inference.kernel import LogDensity
 from prevalens.inference.newton import GradientObjective, maximise
 
@@ -26,8 +26,6 @@ class BatchPosterior(NamedTuple):
     """(problems,): of the worst coordinate."""
     ess: Floats
     """(problems, d), and one more column for a watched quantity."""
-    divergences: Integers
-    """(problems,)"""
 
 
 def sample(
@@ -42,7 +40,7 @@ def sample(
     width: int = 8,
     light: bool = False,
     threads: int = 1,
-    first_effort: HmcSettings = NEARLY_NORMAL,
+    efforts: Sequence[HmcSettings] = NEARLY_NORMAL,
     watch: Callable[[Integers, Floats], Floats] | None = None,
 ) -> BatchPosterior:
     """Samples one posterior for each row of the arrays in the pytree `data`.
@@ -65,22 +63,18 @@ def sample(
     streams = [np.random.default_rng([int(seed), copy]) for seed in seeds for copy in range(copies)]
     state = Chains.around(target, problems, modes[problems], roots[problems], streams)
     ess = np.empty((count, size + bool(watch)))
-    posterior = BatchPosterior(
-        np.empty((count, size, chains, draws)), np.empty(count), ess, np.empty(count, int)
-    )
+    posterior = BatchPosterior(np.empty((count, size, chains, draws)), np.empty(count), ess)
 
     def run_batch(effort: HmcSettings, batch: Integers) -> None:
         rows = (batch[:, None] * copies + np.arange(copies)).ravel()
-        runs = [run_chains(target, state, part, effort, draws) for part in _batches(rows, width)]
-        kept, divergences = (np.concatenate(parts) for parts in zip(*runs, strict=True))
-        kept = kept.reshape(len(batch), chains, size, draws).swapaxes(1, 2)
+        runs = [run_chains(target, state, part, effort, draws)[0] for part in _batches(rows, width)]
+        kept = np.concatenate(runs).reshape(len(batch), chains, size, draws).swapaxes(1, 2)
         judged = np.concatenate([kept, watch(batch, kept)[:, None]], axis=1) if watch else kept
         rhat, posterior.ess[batch] = diagnose(judged)
         posterior.draws[batch], posterior.rhat[batch] = kept, rhat.max(axis=1)
-        posterior.divergences[batch] = divergences.reshape(len(batch), -1).sum(axis=1)
 
     unconverged, enough = np.arange(count), min(MIN_ESS, chains * draws / 4)
-    for effort in (first_effort, *RETRIES):
+    for effort in efforts:
         _in_parallel(partial(run_batch, effort), _batches(unconverged, max(width // copies, 1)), threads)
         unconverged = np.flatnonzero((posterior.rhat > MAX_RHAT) | (posterior.ess.min(axis=1) < enough))
     return posterior

@@ -1,77 +1,25 @@
-"""From exact results to the shareable folder: Parquet, CSV, one workbook and the report."""
+"""From exact results to the shareable folder (Parquet, CSV, one workbook, GeoJSON) and the report."""
 
+import json
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-import xlsxwriter
 
 from prevalens.disclosure.checking import CHECKER_PAGE, page_for_checker
 from prevalens.disclosure.ledger import Ledger
 from prevalens.disclosure.rules import control
 from prevalens.report.render import write_report
-from prevalens.report.shared import Shared
-from prevalens.report.wording import disclosure_rule
-from prevalens.results.schemas.shareable import SHARED_SCHEMAS
+from prevalens.report.shared import Shared, is_usable
+from prevalens.report.workbook import write_workbook
+from prevalens.results.schema import Row
+from prevalens.results.schemas import SHARED_SCHEMAS
 from prevalens.results.store import Results, write_manifest, write_table
 from prevalens.study.disclosure import Disclosure
 from prevalens.study.pooling import Areas
 
-SHEET_ROWS = 1_048_575
 # A spreadsheet takes a CSV cell that starts like this for a formula, quoted or not.
 FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r])"
-
-
-def write_shareable(shared: Results, folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, table in shared.tables.items():
-        write_table(SHARED_SCHEMAS[name], table, folder)
-        _write_csv(table, folder / f"{name}.csv")
-    _write_workbook(shared, folder / "tables.xlsx")
-    write_manifest(shared.manifest, folder)
-
-
-def _write_csv(table: pl.DataFrame, path: Path) -> None:
-    table = table.with_columns(pl.col(pl.String).str.replace(FORMULA, "'$1"))
-    table.columns = pl.Series(table.columns).str.replace(FORMULA, "'$1").to_list()
-    table.write_csv(path, quote_style="non_numeric", float_scientific=False)
-
-
-def _write_workbook(shared: Results, path: Path) -> None:
-    with xlsxwriter.Workbook(path, {"nan_inf_to_errors": True}) as book:
-        bold = book.add_format({"bold": True})
-        _write_contents(book.add_worksheet("contents"), shared, bold)
-        for name, table in shared.tables.items():
-            for part, rows in enumerate(list(table.iter_slices(SHEET_ROWS)) or [table], start=1):
-                _write_sheet(book.add_worksheet(name if part == 1 else f"{name} {part}"), rows, bold)
-
-
-def _write_contents(sheet: Any, shared: Results, bold: Any) -> None:
-    sheet.write_string(0, 0, disclosure_rule(shared.manifest))
-    sheet.write_row(2, 0, ["table", "column", "meaning"], bold)
-    lines = []
-    for name, table in shared.tables.items():
-        schema = SHARED_SCHEMAS[name]
-        lines.append((name, "", schema.description))
-        lines += [("", column.name, column.description) for column in schema.columns_of(table)]
-    for row, line in enumerate(lines, start=3):
-        for column, text in enumerate(line):
-            sheet.write_string(row, column, text)
-    sheet.set_column(0, 1, 26)
-
-
-def _write_sheet(sheet: Any, table: pl.DataFrame, bold: Any) -> None:
-    """Each cell is written as its column's type, so that no text is taken for a formula, link or number."""
-    table = table.with_columns(pl.col(pl.Date).cast(pl.String))
-    writers = {pl.String: sheet.write_string, pl.Boolean: sheet.write_boolean}
-    sheet.freeze_panes(1, 0)
-    for column, values in enumerate(table):
-        sheet.write_string(0, column, values.name, bold)
-        longest = max([len(values.name), *values.drop_nulls().head(500).cast(pl.String).str.len_chars()])
-        sheet.set_column(column, column, min(longest, 50) + 3)
-        write = writers.get(type(values.dtype), sheet.write_number)
-        for row, value in zip(values.is_not_null().arg_true() + 1, values.drop_nulls(), strict=True):
-            write(row, column, value)
 
 
 def release(
@@ -83,10 +31,69 @@ def release(
     write_shareable(shared, folder / "shareable")
     (folder / "shareable" / CHECKER_PAGE).write_text(page, encoding="utf-8")
     if areas and areas.boundaries:
-        from prevalens.report.geojson import write_geojson
         from prevalens.study.boundaries import read_boundaries, read_crs
 
         outlines = read_boundaries(areas.boundaries, areas.key, results["clues"]["area"])
         crs = read_crs(areas.boundaries)
         write_geojson(Shared(shared, outlines), crs, folder / "shareable" / "estimates.geojson")
     write_report(Shared(shared, outlines), folder / "report.html", folder / "shareable" / "figures")
+
+
+def write_shareable(shared: Results, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in shared.tables.items():
+        write_table(SHARED_SCHEMAS[name], table, folder)
+        _write_csv(table, folder / f"{name}.csv")
+    write_workbook(shared, folder / "tables.xlsx")
+    write_manifest(shared.manifest, folder)
+
+
+def _write_csv(table: pl.DataFrame, path: Path) -> None:
+    table = table.with_columns(pl.col(pl.String).str.replace(FORMULA, "'$1"))
+    table.columns = pl.Series(table.columns).str.replace(FORMULA, "'$1").to_list()
+    table.write_csv(path, quote_style="non_numeric", float_scientific=False)
+
+
+def write_geojson(shared: Shared, crs: Any, path: Path) -> None:
+    """For a GIS. Without `crs`, a member of the boundaries file, projected coordinates cannot be placed."""
+    import shapely
+
+    headline = shared.headline
+    method = headline["method"] if headline and headline["method"] != "crude" else None
+    prevalence = shared.table("prevalence", method=method)
+    if headline and not is_usable(headline):
+        # An area's estimate can be trusted no further than the region's, from which it borrows.
+        status = pl.col("status").replace("ok", headline["status"])
+        prevalence = prevalence.with_columns(status=status)
+    tables = {
+        "prevalence": prevalence,
+        "recorded": shared.table("prevalence", method="crude"),
+        "incidence": shared.table("true_rates", measure="incidence", year=None),
+    }
+    rows = {
+        measure: {row["area"]: row for row in table.to_dicts()}
+        for measure, table in tables.items()
+        if table.height
+    }
+    features = []
+    for area, outline in shared.outlines.items():
+        properties = {"area": area, "label": shared.label(area), "method": method}
+        for measure, by_area in rows.items():
+            properties |= _fields(measure, by_area.get(area))
+        # One type of geometry makes one layer.
+        polygons = shapely.orient_polygons(shapely.MultiPolygon(list(shapely.get_parts(outline))))
+        features.append({"type": "Feature", "properties": properties, "geometry": polygons.__geo_interface__})
+    collection = {"type": "FeatureCollection"} | ({"crs": crs} if crs else {}) | {"features": features}
+    path.write_text(json.dumps(collection, ensure_ascii=False, separators=(",", ":")), encoding="utf-8")
+
+
+def _fields(measure: str, row: Row | None) -> Row:
+    """A flagged estimate is null, as a GIS shades a number without reading its status."""
+    numbers = row if row and is_usable(row) else {}
+    since = numbers.get("held_since")
+    return {
+        measure: numbers.get("median"),
+        f"{measure}_lower": numbers.get("lower"),
+        f"{measure}_upper": numbers.get("upper"),
+        f"{measure}_status": row["status"] if row else "no_data",
+    } | ({f"{measure}_held_since": since.isoformat()} if since else {})

@@ -1,30 +1,31 @@
 """Puts the sections together as one HTML file, and each figure in an SVG file of its own."""
 
+import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from prevalens.report.charts.drawing import draw
-from prevalens.report.charts.phone import for_phone
-from prevalens.report.page import Block, ReportSection, anchor, figures_in
+from prevalens.errors import warn
+from prevalens.report.charts.drawing import draw, for_phone
+from prevalens.report.page import Block, Caution, anchor, figures_in, shown
 from prevalens.report.sections import (
-    answer,
     appendix,
     areas,
-    checklist,
     clues,
     comparison,
     exposure,
     methods,
     overview,
-    pooling,
     screening,
     trend,
     years,
 )
 from prevalens.report.shared import Shared
 from prevalens.report.wording import disclosure_rule, words
+
+log = logging.getLogger(__name__)
 
 PARTS: dict[str, dict[str, Callable[[Shared], Iterable[Block]]]] = {
     "Findings": {
@@ -40,7 +41,7 @@ PARTS: dict[str, dict[str, Callable[[Shared], Iterable[Block]]]] = {
         "Checks of the models": comparison.checks,
         "Accuracy of the clues": clues.accuracy,
         "Overlap of the clues": clues.overlap,
-        "Separate and pooled estimates": pooling.separate_and_pooled,
+        "Separate and pooled estimates": comparison.separate_and_pooled,
         "Hidden states": years.hidden_states,
         "Convergence": appendix.convergence,
     },
@@ -52,28 +53,28 @@ PARTS: dict[str, dict[str, Callable[[Shared], Iterable[Block]]]] = {
     "For a paper": {
         "Methods": methods.methods,
         "Definitions": methods.definitions,
-        "RECORD checklist": checklist.record_items,
+        "RECORD checklist": methods.record_items,
         "References": methods.references,
     },
 }
 
 
-def _parts(shared: Shared) -> dict[str, list[ReportSection]]:
-    parts = {
-        part: [
-            made
-            for title, blocks in sections.items()
-            if (made := ReportSection.of(title, blocks(shared))).blocks
-        ]
-        for part, sections in PARTS.items()
-    }
-    return {part: sections for part, sections in parts.items() if sections}
+def _section(title: str, blocks: Callable[[Shared], Iterable[Block]], shared: Shared) -> list[Block]:
+    """A fault in one section must not cost a run its results."""
+    try:
+        return shown(blocks(shared))
+    except (Exception, pl.exceptions.PanicException):
+        log.info("The section %s failed", title, exc_info=True)  # It saw only the shareable tables.
+        warn(f'The report\'s section "{title}" could not be made. The tables are whole.')
+        advice = "Its numbers are in the shareable tables. Read their status and note before you quote them."
+        return [Caution("This section could not be made", [advice])]
 
 
 def write_report(shared: Shared, page: Path, figures: Path) -> None:
-    opening, parts = ReportSection.of("Summary", overview.overview(shared)), _parts(shared)
-    sections = [opening, *(section for some in parts.values() for section in some)]
-    charts = [figure for section in sections for figure in figures_in(section.blocks)]
+    makers = {"Summary": overview.overview} | dict(pair for part in PARTS.values() for pair in part.items())
+    sections = {title: made for title, maker in makers.items() if (made := _section(title, maker, shared))}
+    parts = {part: [title for title in titles if title in sections] for part, titles in PARTS.items()}
+    charts = [figure for blocks in sections.values() for figure in figures_in(blocks)]
     drawn = draw([*charts, *filter(None, map(for_phone, charts))])
     figures.mkdir(exist_ok=True)
     for name in drawn.keys() & {figure.name for figure in charts}:
@@ -86,11 +87,10 @@ def write_report(shared: Shared, page: Path, figures: Path) -> None:
         lstrip_blocks=True,
     )
     html = templates.get_template("report.html.jinja").render(
-        title=answer.title(shared),
-        subtitle=answer.subtitle(shared),
-        opening=opening,
+        title=overview.title(shared),
+        subtitle=overview.subtitle(shared),
+        sections={"Summary": []} | sections,
         parts=parts,
-        titles=[section.title for section in sections],
         drawn=drawn,
         anchor=anchor,
         rule=disclosure_rule(shared.manifest),

@@ -8,16 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from prevalens.disclosure.checking import CHECKER_PAGE
-from prevalens.disclosure.series import ledger_path, open_ledger
+from prevalens.disclosure.rules import ledger_path, open_ledger
 from prevalens.errors import InputError
 from prevalens.extract.layouts.layout import load_layout
 from prevalens.paths import RESOURCES
 from prevalens.report.release import release
-from prevalens.results.changes import compare
+from prevalens.results.changes import COMPARED, compare
 from prevalens.results.doubts import mark_doubtful
 from prevalens.results.schema import FORMAT_VERSION
-from prevalens.results.schemas import SCHEMAS
-from prevalens.results.schemas.shareable import SHARED_SCHEMAS
+from prevalens.results.schemas import SCHEMAS, SHARED_SCHEMAS
 from prevalens.results.store import Results, open_tables, write_results
 from prevalens.running.atomic import draft_of, move_into_place, point, read_json, sole_draft_of
 from prevalens.running.checksums import Checksum, checksum, product_digest, versions
@@ -52,7 +51,7 @@ def publish(job: Job, results: Results) -> Path:
     results.manifest = _run_manifest(job)
     mark_doubtful(results, study.accept_doubts)
     if (latest / "manifest.json").exists():
-        results.tables["changes"] = compare(open_tables(latest), results, study.refresh.jump)
+        results.tables["changes"] = compare(open_tables(latest, COMPARED), results, study.refresh.jump)
     ledger_file = ledger_path(study.folders.results, study.disclosure)
     ledger = open_ledger(study.folders.results, study.disclosure)
     with draft_of(folder) as draft, draft_of(ledger_file) as ledger_draft:
@@ -152,9 +151,10 @@ def _our_results(folder: Path) -> set[str]:
     if (folder / LISTING).exists():
         return listed_and_unchanged(folder)
     patterns = [*RESULT_NAMES, "draws/*.nc", "shareable/figures/*.svg", "shareable/tables.xlsx"]
-    patterns += ["shareable/manifest.json", f"shareable/{CHECKER_PAGE}"]
-    patterns += [
-        f"shareable/{name}.{kind}" for name in SCHEMAS | SHARED_SCHEMAS for kind in ("csv", "parquet")
-    ]
+    patterns += ["shareable/manifest.json"]
+    if "earlier_releases" in read_json(folder / "shareable/manifest.json").get("disclosure", {}):
+        patterns += [f"shareable/{CHECKER_PAGE}"]  # It came with the ledger.
+    for name in (name for name in SHARED_SCHEMAS if (folder / f"shareable/{name}.parquet").exists()):
+        patterns += [f"shareable/{name}.parquet", f"shareable/{name}.csv"]
     found = (file for pattern in patterns for file in folder.glob(pattern) if file.is_file())
     return {file.relative_to(folder).as_posix() for file in found}

@@ -11,14 +11,11 @@ from typing import Any
 
 from prevalens.errors import warn
 from prevalens.report.charts import engines
+from prevalens.report.charts.marks import HALF_WIDTH, INK, MUTED, RULE
 from prevalens.report.page import Figure, Spec
 
 log = logging.getLogger(__name__)
 
-# Okabe and Ito's colours, which stay apart under each kind of colour blindness.
-BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#56b4e9", "#cc79a7"
-INK, MUTED, FAINT, RULE = "#1f2933", "#5f6b76", "#939da7", "#e6e9ec"
-FULL_WIDTH, HALF_WIDTH = 760, 368
 LONGEST_SECONDS = 600
 _BLANK: Spec = {"data": {"values": []}, "mark": "point"}
 
@@ -51,28 +48,8 @@ _TAG = re.compile(r"<[^>]+>")
 _ID = re.compile(r'( id="|="url\(#)')
 _DECIMALS = re.compile(r"(\.\d\d)\d+")
 _GEOMETRY = re.compile(r' (?:d|transform|x2|y2)="[^"]*"')
-
-
-def quantity(field: str, title: str | None, *, share: bool = False, **scale: Any) -> Spec:
-    axis = {"title": title, "tickCount": 5} | ({"format": "%"} if share else {})
-    return {"field": field, "type": "quantitative", "axis": axis, "scale": {"nice": True} | scale}
-
-
-def given(field: str) -> Spec:
-    """A colour or shape that the data state outright."""
-    return {"field": field, "type": "nominal", "scale": None}
-
-
-def mark(
-    kind: str, encoding: Spec, *, tip: str | None = None, where: str | None = None, **style: Any
-) -> Spec:
-    """`tip` names the field to show on hover; `where`, one that must be set for the mark to be drawn."""
-    layer: Spec = {"mark": {"type": kind, "aria": tip is not None, **style}, "encoding": encoding}
-    if tip:
-        layer["encoding"] = encoding | {"description": {"field": tip}}
-    if where:
-        layer["transform"] = [{"filter": f"isValid(datum.{where})"}]
-    return layer
+PHONE_WIDTH = 290
+STACKED_LINE = 36
 
 
 def _printable(part: Any) -> Any:
@@ -121,3 +98,50 @@ def _tidied(svg: str, name: str) -> str:
         return _GEOMETRY.sub(lambda geometry: _DECIMALS.sub(r"\1", geometry[0]), unique)
 
     return _TAG.sub(tidy, _DESCRIBED.sub(r"<\1\3><title>\2</title></\1>", svg))
+
+
+def for_phone(figure: Figure) -> Figure | None:
+    """A second, narrow version of a wide chart, whose text would be too small to read if it were scaled down.
+
+    None for a chart that fits already, and for a map or heat map, which scrolls sideways."""
+    spec = figure.spec
+    layers = spec.get("layer", [])
+    if figure.half or any(layer["mark"]["type"] in ("geoshape", "rect") for layer in layers):
+        return None
+    if "facet" in spec:
+        spec = spec | {"columns": 1, "spec": spec["spec"] | {"width": PHONE_WIDTH, "height": 100}}
+    elif any(_text_of(layer) == "label" for layer in layers):
+        spec = _stacked(spec)
+    else:
+        spec = spec | {
+            "width": PHONE_WIDTH + 50 * ("autosize" in spec),
+            "layer": [*map(_one_legend_column, layers)],
+        }
+    return Figure(f"{figure.name}-narrow", figure.caption, spec)
+
+
+def _text_of(layer: Spec) -> str | None:
+    field: str | None = layer["encoding"].get("text", {}).get("field")
+    return field
+
+
+def _stacked(forest: Spec) -> Spec:
+    """Each line's label and numbers go above its interval."""
+    width, lines = PHONE_WIDTH + 50, len(forest["data"]["values"])
+    room = {"expr": f"max({width} - 5.4 * length(datum.text) - 8, 60)"}
+    places: dict[str | None, Spec] = {
+        "heading": {"x": 0, "limit": width, "dy": -4},
+        "label": {"x": 0, "limit": room, "dy": -12, "fontSize": 11},
+        "text": {"x": width, "limit": width, "dy": -12, "fontSize": 11},
+    }
+    layers = [layer | {"mark": layer["mark"] | places.get(_text_of(layer), {})} for layer in forest["layer"]]
+    return forest | {"width": width, "height": STACKED_LINE * lines, "layer": layers}
+
+
+def _one_legend_column(layer: Spec) -> Spec:
+    stacked = {
+        name: channel | {"legend": channel["legend"] | {"columns": 1}}
+        for name, channel in layer["encoding"].items()
+        if channel.get("legend")
+    }
+    return layer | {"encoding": layer["encoding"] | stacked}
