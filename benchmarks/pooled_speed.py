@@ -86,6 +86,8 @@ def main():
 
 def cells(usage, rhat, estimate, region, area):
     wall, used = usage.seconds, usage.cpu_seconds
+    if rhat is None:
+        return f"{wall:.0f} | {used:.0f} | | {estimate:.3%} | |"
     return (
         f"{wall:.0f} | {used:.0f} | {rhat:.3f} | {estimate:.3%} | {region / used:,.1f} | {area / used:,.1f}"
     )

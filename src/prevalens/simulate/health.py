@@ -53,6 +53,7 @@ class CityOptions:
 
 @dataclass(frozen=True)
 class Health:
+    risk: Floats
     case: Flags
     illness: Integers
     physical: Flags
@@ -70,13 +71,15 @@ class Health:
 
 def draw_health(people: People, geography: CityMap, options: CityOptions, random: RandomColumns) -> Health:
     size = len(people)
-    case = random.flags(_risk(people, geography), size)
+    risk = _risk(people, geography)
+    case = random.flags(risk, size)
     look_alike_share = options.look_alikes * np.exp(_by_person(geography.look_alike_effect, people))
     look_alike = ~case & random.flags(look_alike_share, size)
     diagnosis, medication, hospital = _clues(case, look_alike, options.severity, random)
     illness = _other_illness(people, case, look_alike, random)
     physical = _physical_conditions(people, random)
     return Health(
+        risk=risk,
         case=case,
         illness=illness,
         physical=physical,

@@ -1,7 +1,7 @@
 """What a perfect analysis of the city would find, and the simulated charts that hint at it.
 
-prevalence.csv is the share who are cases. clues.csv and algorithms.csv are the exact counts that case finding
-must give.
+prevalence.csv is the share who are cases. risk.csv is the share expected before they were drawn, which is
+what a model's interval is for. clues.csv and algorithms.csv are the exact counts that case finding must give.
 """
 
 from pathlib import Path
@@ -41,6 +41,7 @@ def true_persons(
         "area": pl.Series([*areas, "(unknown)"]).gather(people.area),
         "age": people.age,
         "female": people.female,
+        "risk": health.risk,
         "case": health.case,
         "diagnosis": health.diagnosis,
         "medication": pl.Series(health.medication).set(pl.Series(~health.covered), None),
@@ -67,6 +68,7 @@ def write_truth(persons: pl.DataFrame, folder: Path) -> None:
     odds_ratios.append(("case", "deprivation", DEPRIVATION_ODDS_RATIO))
     tables = {
         "prevalence": _by_area(persons, prevalence=pl.col("case").mean()),
+        "risk": _by_area(persons, risk=pl.col("risk").mean().round(10)),
         "clues": _clue_table(persons),
         "algorithms": pl.concat(_algorithm(persons, name) for name in ALGORITHMS),
         "odds_ratios": pl.DataFrame(odds_ratios, schema=["outcome", "term", "odds_ratio"], orient="row"),

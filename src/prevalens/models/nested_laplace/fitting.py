@@ -187,4 +187,4 @@ def _value(surface: Surface, shared: AnyArray, effects: AnyArray, data: Any) -> 
 
 
 def _gradients(surface: Surface, shared: AnyArray, effects: AnyArray, data: Any) -> Any:
-    return jax.grad(lambda *point: _value(surface, *point, data)[0], (0, 1))(shared, effects)
+    return jax.grad(lambda x, e: _value(surface, x, e, data)[0], (0, 1))(shared, effects)
