@@ -10,6 +10,7 @@ from pathlib import Path
 
 # Each thread of each library reserves a stack, buffers and a heap of its own, though it may never use them.
 ADDRESS_SPACE_MB_PER_THREAD = 2048
+MAX_AREAS = 60_000
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Limits:
     memory_mb: int = 4000
     """For the whole process, not for DuckDB alone."""
     scratch: Path = field(default_factory=lambda: Path(tempfile.gettempdir()))
+    cache: Path | None = None
+    """A folder that the same job, with the same code, finds again in the next run."""
 
 
 def usable_cores() -> int:

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from prevalens.errors import InputError
+from prevalens.extract import hashes
 from prevalens.extract.canonical.views import open_extract
 from prevalens.extract.survey import first_record_date, last_record_date
 from prevalens.extract.validation import audit
@@ -173,9 +174,12 @@ def test_the_sql_agrees_with_a_row_by_row_version_in_any_order_split_and_shards(
 
 
 def test_duplicates_are_counted_alike_when_the_hashes_are_split_into_parts(tmp_path, monkeypatch):
-    monkeypatch.setattr(audit, "ROWS_IN_A_PART", 100)
-    first, second = np.random.default_rng(1).integers(0, 500, (2, 400)).astype(np.uint64)
-    counter = audit.Duplicates(tmp_path, 800)
-    for owner, hashes in ((0, first[:150]), (1, second), (0, first[150:])):
-        counter.add(owner, hashes)
-    assert counter.count() == {0: 400 - len(set(first)), 1: 400 - len(set(second) - set(first))}
+    monkeypatch.setattr(hashes, "RUN", 64)
+    monkeypatch.setattr(hashes, "IN_A_RANGE", 100)
+    draw = np.random.default_rng(1)
+    values = np.r_[np.uint64([0, 2**64 - 1]), draw.integers(0, 2**64, 300, np.uint64)]
+    first, second = np.c_[values[[[0, 1], [1, 0]]], draw.choice(values, (2, 398))]
+    files = [tmp_path / name for name in ("first", "empty", "second")]
+    for file, batches in zip(files, ([first[:150], first[150:]], [], [second]), strict=True):
+        hashes.write_hashes(batches, file)
+    assert audit.count_duplicates(files) == [400 - len(set(first)), 0, 400 - len(set(second) - set(first))]

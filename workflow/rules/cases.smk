@@ -11,7 +11,7 @@ rule find_cases:
         LOGS / "find_cases/{shard}.log",
     threads: threads_for(shard_mb, per_thread=50)
     resources:
-        **scanning(shard_mb),
+        **following(shard_mb),
     params:
         settings=study.settings(
             "period",
@@ -45,9 +45,9 @@ checkpoint tabulate:
         areas=STEPS / "tabulate/all/areas.json",
     log:
         LOGS / "tabulate/all.log",
-    threads: threads_for(extract_mb, per_thread=1000)
+    threads: 1
     resources:
-        **scanning(extract_mb),
+        **counting(),
     params:
         settings=study.settings(
             "period", "condition", "population", "rates", "validation", "extract.encoding"

@@ -1,4 +1,36 @@
 COHORTS = {"exposure": study.value("underdiagnosis"), "screening": study.value("screening")}
+COHORT_SETTINGS = study.settings(
+    "period",
+    "condition",
+    "underdiagnosis.baseline",
+    "underdiagnosis.illnesses",
+    "underdiagnosis.comorbidities",
+    "screening.tested",
+    "screening.outcome",
+)
+
+
+rule select_cohorts:
+    """With several shards: one shard's members of the cohorts, as counts."""
+    input:
+        extract=EXTRACT,
+        cases=CASES,
+    output:
+        [
+            STEPS / f"select_cohorts/{{shard}}/{name}_by_area.parquet"
+            for name in ("underdiagnosis", "screening")
+            if study.value(name)
+        ],
+    log:
+        LOGS / "select_cohorts/{shard}.log",
+    threads: threads_for(shard_mb, per_thread=50)
+    resources:
+        **following(shard_mb),
+    params:
+        settings=COHORT_SETTINGS,
+        code=study.code("select_cohorts"),
+    shell:
+        run_script("select_cohorts")
 
 
 rule build_cohorts:
@@ -6,24 +38,17 @@ rule build_cohorts:
     input:
         extract=EXTRACT,
         cases=CASES,
+        selected=expand(rules.select_cohorts.output, shard=study.parts("select_cohorts")),
     output:
         cohorts=[STEPS / f"build_cohorts/all/{name}.parquet" for name, section in COHORTS.items() if section],
         attrition=STEPS / "build_cohorts/all/results/cohort_attrition.parquet",
     log:
         LOGS / "build_cohorts/all.log",
-    threads: threads_for(extract_mb, per_thread=50)
+    threads: threads_for(unsplit_mb, per_thread=50)
     resources:
-        **scanning(extract_mb),
+        **following(unsplit_mb),
     params:
-        settings=study.settings(
-            "period",
-            "condition",
-            "underdiagnosis.baseline",
-            "underdiagnosis.illnesses",
-            "underdiagnosis.comorbidities",
-            "screening.tested",
-            "screening.outcome",
-        ),
+        settings=COHORT_SETTINGS,
         code=study.code("build_cohorts"),
     shell:
         run_script("build_cohorts")

@@ -3,4 +3,5 @@ from prevalens.running.job import Job
 
 
 def main(job: Job) -> None:
-    build_cohorts(job.study, job.period, job.folder("survey"), job.inputs["find_cases"], job.out, job.limits)
+    cases, selected = job.inputs["find_cases"], job.inputs.get("select_cohorts", [])
+    build_cohorts(job.study, job.period, job.folder("survey"), cases, job.out, job.limits, selected)

@@ -4,6 +4,5 @@ from prevalens.running.outputs import keeping_bad_rows
 
 
 def main(job: Job) -> None:
-    ingested = {folder.name: folder for folder in job.inputs["ingest"]}
     with keeping_bad_rows(job.out, job.snapshot):
-        survey_extract(job.study, ingested, job.out, job.limits)
+        survey_extract(job.study, job.by_part("ingest"), job.out, job.limits, job.inputs.get("survey_shard"))

@@ -9,11 +9,11 @@ from prevalens.cases.designs import read_designs
 from prevalens.cases.doubts import about_charts
 from prevalens.cases.findings import FINDINGS
 from prevalens.errors import InputError
-from prevalens.extract.canonical.views import open_extract
+from prevalens.extract.canonical.views import SurveySummary, open_persons
 from prevalens.extract.database import connect
 from prevalens.extract.files.cells import SCIENTIFIC
 from prevalens.extract.files.tables import SideTable, open_table
-from prevalens.extract.validation.audit import near_matches
+from prevalens.extract.validation.identifiers import near_matches
 from prevalens.limits import Limits
 from prevalens.results.doubts import Doubt
 from prevalens.study import Study
@@ -107,7 +107,7 @@ def _not_in_extract(table: SideTable, person_ids: pl.Series, survey: Path, limit
     if person_ids.is_empty():
         return []
     with connect(limits) as connection:
-        open_extract(connection, survey)
+        open_persons(connection, SurveySummary.read(survey).shard_folders)
         unknown = [person for (person,) in connection.execute(_UNKNOWN, [person_ids.to_list()]).fetchall()]
         spoiled = table.texts("person_id").is_in(list(near_matches(connection, unknown)))
     table.refuse(

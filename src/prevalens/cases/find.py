@@ -8,9 +8,15 @@ from itertools import combinations
 from pathlib import Path
 
 import polars as pl
+import polars.selectors as cs
 
 from prevalens.cases.ages import age_group
-from prevalens.cases.definitions.availability import ApplicableRules, applicable_rules, rules_by_column
+from prevalens.cases.definitions.availability import (
+    ALGORITHM,
+    ApplicableRules,
+    applicable_rules,
+    rules_by_column,
+)
 from prevalens.cases.definitions.codes import SYSTEMS, ambiguous_system
 from prevalens.cases.definitions.condition import Condition, load_condition
 from prevalens.cases.definitions.rule import Rule
@@ -31,8 +37,9 @@ from prevalens.cases.population import (
 )
 from prevalens.cases.records import read_records
 from prevalens.cases.spans import Window, day_of
-from prevalens.cases.yearly import count_by_year, count_prevalent
-from prevalens.extract.canonical.views import open_extract, read_available
+from prevalens.cases.yearly import STRATUM, count_by_year, count_prevalent, no_rates
+from prevalens.extract.cache import open_cache
+from prevalens.extract.canonical.views import SurveySummary, cached_scan, open_extract, read_available
 from prevalens.extract.database import connect
 from prevalens.extract.survey import first_record_date
 from prevalens.limits import Limits
@@ -99,17 +106,18 @@ def find_cases(
     years = [year for year in window.years() if year.is_whole and recorded.contains(year.window)]
     no_histories = why_no_histories(study, signs, years)
     grades = [] if no_histories else [rule for sign in signs for rule in sign.grades]
-    with connect(limits) as connection:
+    with connect(limits) as connection, open_cache(limits) as cache:
         available = open_extract(connection, survey, shard, shards)
+        scan = cached_scan(connection, SurveySummary.read(survey).shard(shard, shards), cache)
         register = read_register(connection)
-        records = read_records(connection, available, condition, [*plan.rules.values(), *grades])
+        records = read_records(connection, available, condition, [*plan.rules.values(), *grades], scan)
         drugs_are_named = bool(records.fills) and names_any_drug(connection, window)
         history = History(records, register.enrolled, _first_day(survey), register.covered)
         everyone = describe_persons(register, window)
         first = next((rule for rule in plan.clues.values() if not rule.drug_lists), None)
         diagnosed = everyone.filter(meets(first, history, window) if first else False)
         labels = count_labels(
-            connection, {name: condition.drugs[name] for name in records.fills}, window, diagnosed
+            connection, {name: condition.drugs[name] for name in records.fills}, window, diagnosed, scan
         )
 
     members = select_population(everyone, study.population).with_columns(age_group(study))
@@ -118,8 +126,13 @@ def find_cases(
     behind = {
         clue: records_behind(rule, history, window, persons.filter(clue)) for clue, rule in plan.clues.items()
     }
+    persons = _with_every_rule(persons, condition)
     tables = {
-        "persons": _person_rows(persons, register, condition),
+        "persons": persons.select(
+            register.persons["person_id"].gather(persons["person"]), pl.exclude("person")
+        ),
+        "strata": persons.group_by(*STRATUM, *condition.clues).agg(n=pl.len().cast(pl.Int64)),
+        "algorithms": _count_algorithms(persons, condition),
         "rates": rates,
         "attrition": count_attrition(everyone, study.population),
         "trigger_codes": count_triggers(behind),
@@ -136,7 +149,10 @@ def find_cases(
     }
     out.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
-        table.write_parquet(out / f"{name}.parquet")
+        # Each shard has its own areas, so the shards' categories would not agree.
+        table.lazy().cast({cs.enum() | cs.categorical(): pl.String}).sink_parquet(
+            out / f"{name}.parquet", compression="lz4"
+        )
     if no_histories:
         (out / NOT_BUILT).write_text(no_histories, encoding="utf-8")
     else:
@@ -164,7 +180,9 @@ def _classify(
     followed = dict(list(plan.clues.items())[:1]) | plan.algorithms
     years = [year for year in period.years() if recorded.contains(year.window)]
     yearly = count_by_year(study, years, register, history, followed)
-    return persons, pl.concat([yearly, *count_prevalent(members, history, period, followed, None)])
+    return persons, pl.concat(
+        [no_rates(members), *yearly, *count_prevalent(members, history, period, followed, None)]
+    )
 
 
 def _under_both_code_systems(classify: Callable[[History], Answers], history: History) -> Answers:
@@ -177,16 +195,18 @@ def _under_both_code_systems(classify: Callable[[History], Answers], history: Hi
     return answers
 
 
-def _person_rows(persons: pl.DataFrame, register: Register, condition: Condition) -> pl.DataFrame:
-    """With identifiers in place of this shard's numbers, and a null column for each unavailable rule."""
+def _count_algorithms(persons: pl.DataFrame, condition: Condition) -> pl.DataFrame:
+    counts = [pl.len().alias("persons")]
+    for name in condition.algorithms:
+        answer = pl.col(ALGORITHM + name)
+        counts += [answer.sum().alias(f"cases:{name}"), answer.count().alias(f"answered:{name}")]
+    return persons.group_by("area").agg(counts)
+
+
+def _with_every_rule(persons: pl.DataFrame, condition: Condition) -> pl.DataFrame:
+    """With a null column for each that is unavailable."""
     answers = (
         pl.col(column) if column in persons.columns else pl.lit(None, pl.Boolean).alias(column)
         for column in rules_by_column(condition)
     )
-    return persons.select(
-        register.persons["person_id"].gather(persons["person"]),
-        pl.col("area", "sex").cast(pl.String),
-        "age",
-        pl.col("age_group").cast(pl.String),
-        *answers,
-    )
+    return persons.select("person", "area", "sex", "age", "age_group", *answers)

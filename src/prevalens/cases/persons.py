@@ -20,7 +20,13 @@ def scan_shards(shard_dirs: Sequence[Path], name: str) -> pl.LazyFrame:
 
 def add_shards(shard_dirs: Sequence[Path], name: str, *counts: str) -> pl.DataFrame:
     keys = pl.exclude(counts)
-    return scan_shards(shard_dirs, name).group_by(keys).agg(pl.sum(*counts)).sort(keys).collect()
+    return (
+        scan_shards(shard_dirs, name)
+        .group_by(keys)
+        .agg(pl.sum(*counts))
+        .sort(keys)
+        .collect(engine="streaming")
+    )
 
 
 def without_drug_data(shard_dirs: Sequence[Path]) -> dict[str, str]:

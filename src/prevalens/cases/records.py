@@ -2,29 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import polars as pl
 
-from prevalens.cases.definitions.codes import NOTHING, SYSTEMS, System, procedure_pattern
+from prevalens.cases.definitions.codes import SYSTEMS, System, procedure_pattern
 from prevalens.cases.definitions.concepts import listed_concepts
 from prevalens.cases.definitions.condition import Condition
 from prevalens.cases.definitions.rule import SOURCES, Rule
 from prevalens.cases.drugs.fills import DOSED, UNDOSED, read_fills
-from prevalens.extract.canonical.views import Available
+from prevalens.extract.canonical.views import Available, Scan, plain_scan
 from prevalens.extract.canonical.vocabulary import NOT_A_PSYCHIATRIST, PSYCHIATRY
-from prevalens.extract.database import Connection
+from prevalens.extract.database import Connection, literal, literals
 
-_SCAN = """
-    SELECT person, (date - DATE '1970-01-01')::INTEGER AS day, record, source, setting, specialty, {columns}
-    FROM (SELECT * FROM {table} WHERE source = $source AND {wanted}) JOIN numbered USING (person_id)
-"""
-# DuckDB takes this test down into the Parquet scan. It does not do so with regexp_matches, which makes
-# the view tidy every row first, at twenty times the cost.
-_CODE_MATCHES = "regexp_extract(code, $pattern) <> ''"
-_VISIT_MATCHES = """
-    (len($settings::VARCHAR[]) = 0 OR list_contains($settings::VARCHAR[], setting))
-    AND (len($specialties::VARCHAR[]) = 0 OR list_contains($specialties::VARCHAR[], specialty)
-        OR (list_contains($specialties::VARCHAR[], 'psychiatry') AND regexp_matches(specialty, $psychiatry)))
+_WANTED = """
+    SELECT person_id, (date - DATE '1970-01-01')::INTEGER AS day, record, source, setting, specialty,
+        {columns}
+    FROM {view} WHERE source = '{source}' AND {wanted}
 """
 _POSITIONS = {
     "admitting": pl.col("position") == 0,
@@ -91,7 +85,11 @@ def _has_specialty(wanted: tuple[str, ...]) -> pl.Expr:
 
 
 def read_records(
-    connection: Connection, available: Available, condition: Condition, rules: Iterable[Rule]
+    connection: Connection,
+    available: Available,
+    condition: Condition,
+    rules: Iterable[Rule],
+    scan: Scan = plain_scan,
 ) -> Records:
     """`read_register` must have numbered the persons first."""
     parts = [part for rule in rules for part in rule.walk()]
@@ -100,57 +98,58 @@ def read_records(
     concept_codes = connection.sql("FROM concept_codes").pl()
     lists = {part.diagnosis: condition.diagnoses[part.diagnosis] for part in parts if part.diagnosis}
     concepts = {name: listed_concepts(codes, concept_codes) for name, codes in lists.items()}
-    diagnoses, procedures = [], []
+    diagnoses, procedures, read = [], [], partial(_read, connection, scan)
     for source in SOURCES:
         here = [part for part in parts if source in part.sources]
         patterns = {lists[part.diagnosis].any_pattern for part in here if part.diagnosis}
         codes = [code for part in here if part.procedure for code in condition.procedures[part.procedure]]
-        diagnoses.append(_scan_codes(connection, "diagnoses", source, "|".join(sorted(patterns))))
+        diagnoses.append(read("diagnoses", source, _has_code("|".join(sorted(patterns)))))
         if ids := {each for part in here if part.diagnosis for each in concepts[part.diagnosis]}:
-            diagnoses.append(_scan_concepts(connection, source, sorted(ids)))
+            diagnoses.append(
+                read("diagnosis_concepts", source, f"code IN (SELECT unnest({literals(sorted(ids))}))")
+            )
         listed = codes + depot_codes
-        procedures.append(
-            _scan_codes(connection, "procedures", source, procedure_pattern(listed) if listed else "")
-        )
+        procedures.append(read("procedures", source, _has_code(procedure_pattern(listed) if listed else "")))
     billed = pl.concat(procedures)
+    visits = [
+        read("visits", source, _is_visit(part))
+        for part in parts
+        if part.kind == "visit"
+        for source in part.sources
+    ]
     return Records(
         condition,
         diagnoses=pl.concat(diagnoses),
         procedures=billed,
-        visits=_scan_visits(connection, [part for part in parts if part.kind == "visit"]),
-        fills={name: read_fills(connection, available, drugs, billed) for name, drugs in drug_lists.items()},
+        visits=pl.concat(visits) if visits else pl.DataFrame(),
+        fills={
+            name: read_fills(connection, available, drugs, billed, scan) for name, drugs in drug_lists.items()
+        },
         concepts=concepts,
     )
 
 
-def _scan_codes(connection: Connection, table: str, source: str, pattern: str) -> pl.DataFrame:
-    columns = "code, system, position" if table == "diagnoses" else "code"
-    query = _SCAN.format(table=table, columns=columns, wanted=_CODE_MATCHES)
-    query += "" if pattern else "LIMIT 0"
-    found: pl.DataFrame = connection.sql(query, params={"source": source, "pattern": pattern or NOTHING}).pl()
+def _read(connection: Connection, scan: Scan, view: str, source: str, wanted: str | None) -> pl.DataFrame:
+    columns = {"procedures": "code", "visits": "source AS code"}.get(view, "code, system, position")
+    query = _WANTED.format(view=view, columns=columns, source=source, wanted=wanted or "false")
+    rows = (scan if wanted else plain_scan)(view, query)
+    found: pl.DataFrame = connection.sql(
+        f"SELECT person, found.* EXCLUDE (person_id) FROM {rows} AS found JOIN numbered USING (person_id)"
+    ).pl()
     return found
 
 
-def _scan_concepts(connection: Connection, source: str, ids: list[str]) -> pl.DataFrame:
-    wanted = "code IN (SELECT unnest($ids::VARCHAR[]))"
-    query = _SCAN.format(table="diagnosis_concepts", columns="code, system, position", wanted=wanted)
-    found: pl.DataFrame = connection.sql(query, params={"source": source, "ids": ids}).pl()
-    return found
+def _has_code(pattern: str) -> str | None:
+    # DuckDB takes this test down into the Parquet scan. It does not do so with regexp_matches, which makes
+    # the view tidy every row first, at twenty times the cost.
+    return f"regexp_extract(code, {literal(pattern)}) <> ''" if pattern else None
 
 
-def _scan_visits(connection: Connection, rules: list[Rule]) -> pl.DataFrame:
-    query = _SCAN.format(table="visits", columns="source AS code", wanted=_VISIT_MATCHES)
-    found = [
-        connection.sql(
-            query,
-            params={
-                "source": source,
-                "settings": list(rule.setting),
-                "specialties": list(rule.specialty),
-                "psychiatry": PSYCHIATRY,
-            },
-        ).pl()
-        for rule in rules
-        for source in rule.sources
-    ]
-    return pl.concat(found) if found else pl.DataFrame()
+def _is_visit(rule: Rule) -> str:
+    tests = [f"list_contains({literals(rule.setting)}, setting)"] if rule.setting else []
+    if rule.specialty:
+        psychiatry = (
+            f"regexp_matches(specialty, {literal(PSYCHIATRY)})" if "psychiatry" in rule.specialty else "false"
+        )
+        tests.append(f"(list_contains({literals(rule.specialty)}, specialty) OR {psychiatry})")
+    return " AND ".join(tests) or "true"

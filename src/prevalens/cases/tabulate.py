@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import product
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from prevalens.cases.persons import add_shards, read_persons, scan_shards, witho
 from prevalens.cases.population import check_period
 from prevalens.cases.rates import crude_rates, standardised_rates, yearly_series
 from prevalens.cases.spans import Window
+from prevalens.cases.yearly import STRATUM, add_rates
 from prevalens.errors import InputError
 from prevalens.extract.canonical.views import SurveySummary
 from prevalens.limits import Limits
@@ -28,12 +29,12 @@ from prevalens.results.store import Results, write_results
 from prevalens.study import Study
 from prevalens.study.population import Period
 
-_N = pl.len().cast(pl.Int64)
 
-
-def count_strata(persons: pl.LazyFrame, clues: Sequence[str]) -> pl.DataFrame:
-    keys = ["area", "age_group", "sex", *clues]
-    return persons.group_by(keys).agg(n=_N).sort(keys).collect(engine="streaming")
+def count_strata(shard_dirs: Sequence[Path], clues: Sequence[str], unusable: Collection[str]) -> pl.DataFrame:
+    keys = [*STRATUM, *clues]
+    unknown = (pl.lit(None, pl.Boolean).alias(clue) for clue in clues if clue in unusable)
+    strata = scan_shards(shard_dirs, "strata").with_columns(unknown)
+    return strata.group_by(keys).agg(pl.sum("n")).sort(keys).collect(engine="streaming")
 
 
 def clue_tables(strata: pl.DataFrame, clues: Sequence[str]) -> pl.DataFrame:
@@ -55,12 +56,11 @@ def clue_tables(strata: pl.DataFrame, clues: Sequence[str]) -> pl.DataFrame:
     )
 
 
-def algorithm_table(persons: pl.LazyFrame, name: str, available: bool, note: str | None) -> pl.DataFrame:
+def algorithm_table(counts: pl.LazyFrame, name: str, available: bool, note: str | None) -> pl.DataFrame:
     """Each area and the region. An unavailable algorithm has the whole population, and null for cases."""
-    answer = pl.col(ALGORITHM + name)
     areas = (
-        persons.group_by("area")
-        .agg(cases=answer.sum(), population=answer.count() if available else _N)
+        counts.group_by("area")
+        .agg(cases=pl.sum(f"cases:{name}"), population=pl.sum(f"answered:{name}" if available else "persons"))
         .sort("area")
         .collect(engine="streaming")
     )
@@ -86,26 +86,26 @@ def tabulate(
 ) -> None:
     condition = load_condition(study.condition)
     clues = list(condition.clues)
-    plan = plan_study(condition, period, survey).without(without_drug_data(shard_dirs))
+    unusable = without_drug_data(shard_dirs)
+    plan = plan_study(condition, period, survey).without(unusable)
     findings = add_shards(shard_dirs, "findings", "n")
     period_warning = check_period(Window.between(period.start, period.end), survey)
     notes = Notes(condition, plan, findings, add_shards(shard_dirs, "uses", "n"), period_warning)
     attrition = _attrition(shard_dirs, period)
-    persons = read_persons(shard_dirs)
-    strata = count_strata(persons, clues)
+    strata = count_strata(shard_dirs, clues, unusable)
     weights = standard_weights(study, strata)
-    counts = add_shards(shard_dirs, "rates", "cases", "denominator")
+    rates = scan_shards(shard_dirs, "rates")
 
     private = {
         "strata": strata,
         "standard": by_age_and_sex(weights, strata),
-        "yearly": yearly_series(counts.filter(algorithm=next(iter(plan.clues), ""))),
+        "yearly": yearly_series(add_rates(rates, "prevalence", next(iter(plan.clues), ""))),
     }
     quality = findings.filter(pl.col("finding") != NAMED, pl.col("n") > 0)
     doubts: list[Doubt] = []
     if charts := study.validation.charts:
         validation, fates, doubts = count_charts(
-            charts, study.extract.encoding, persons, clues, survey, limits
+            charts, study.extract.encoding, read_persons(shard_dirs), clues, survey, limits
         )
         private |= {"validation": validation} if validation.height else {}
         quality = pl.concat([quality, fates])
@@ -124,7 +124,7 @@ def tabulate(
         "case_quality": quality,
         "unmatched_drugs": commonest_unmatched(labels),
         **_clue_records(shard_dirs, plan),
-        **_algorithms(study, persons, counts, weights, notes),
+        **_algorithms(study, shard_dirs, weights, notes),
     }
 
     write_results(Results(tables), out / "results")
@@ -158,18 +158,23 @@ def _clue_records(shard_dirs: Sequence[Path], plan: ApplicableRules) -> dict[str
 
 
 def _algorithms(
-    study: Study, persons: pl.LazyFrame, counts: pl.DataFrame, weights: pl.DataFrame, notes: Notes
+    study: Study, shard_dirs: Sequence[Path], weights: pl.DataFrame, notes: Notes
 ) -> dict[str, pl.DataFrame]:
     if not notes.condition.algorithms:
         return {}
-    counts = counts.filter(pl.col("algorithm").is_in(list(notes.plan.algorithms)))
-    counts = counts.with_columns(pl.col("algorithm").str.strip_prefix(ALGORITHM))
+    crude, standardised = [], []
+    # One series at a time: all strata of all areas would fill the memory.
+    for measure, column in product(("incidence", "prevalence"), sorted(notes.plan.algorithms) or [""]):
+        counts = add_rates(scan_shards(shard_dirs, "rates"), measure, column)
+        crude.append(crude_rates(counts))
+        standardised.append(standardised_rates(counts, weights, study.rates.standard))
+    by_area = scan_shards(shard_dirs, "algorithms")
     tables = [
-        algorithm_table(persons, name, ALGORITHM + name in notes.plan.rules, notes.caveat(ALGORITHM + name))
+        algorithm_table(by_area, name, ALGORITHM + name in notes.plan.rules, notes.caveat(ALGORITHM + name))
         for name in notes.condition.algorithms
     ]
     return {
         "algorithms": pl.concat(tables, how="vertical_relaxed"),
-        "rates": crude_rates(counts),
-        "standardised_rates": standardised_rates(counts, weights, study.rates.standard),
+        "rates": pl.concat(crude),
+        "standardised_rates": pl.concat(standardised),
     }

@@ -1,10 +1,17 @@
-"""A shard's cases, persons and time at risk, by year, area, age group and sex."""
+"""A shard's cases, persons and time at risk, by year (null for the whole period), area, age group and sex.
 
-from collections.abc import Iterator
+Most algorithms share a denominator, and few strata have a case. So a row of denominators names all the
+algorithms that it serves, and each has its own rows only where it has cases. The denominator is persons for
+prevalence and days for incidence, where a case's row takes off the days after its onset.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
 
 import polars as pl
 
 from prevalens.cases.ages import age_group
+from prevalens.cases.definitions.availability import ALGORITHM
 from prevalens.cases.definitions.rule import Rule
 from prevalens.cases.events import History, can_apply, events, meets
 from prevalens.cases.population import Register, describe_persons, select_population
@@ -12,24 +19,16 @@ from prevalens.cases.spans import LENGTH, Window, Year
 from prevalens.study import Study
 
 LEAST_DAYS_AT_RISK = 30
+_SEPARATOR = ","
 STRATUM = ["area", "age_group", "sex"]
-COLUMNS = {
-    "measure": pl.String,
-    "algorithm": pl.String,
-    "year": pl.Int64,
-    **dict.fromkeys(STRATUM, pl.String),
-    "cases": pl.Int64,
-    "denominator": pl.Int64,
-}
-"""The denominator is persons for prevalence and days for incidence. `year` is null for the whole period."""
 
 
 def count_by_year(
     study: Study, years: list[Year], register: Register, history: History, rules: dict[str, Rule]
-) -> pl.DataFrame:
+) -> list[pl.DataFrame]:
     anyone = study.population.model_copy(update={"min_enrolled_days": 1})
     onsets = {column: _onsets(rule, history, years[-1].window) for column, rule in rules.items() if years}
-    tables = [pl.DataFrame(schema=COLUMNS)]
+    tables: list[pl.DataFrame] = []
     for year, window, is_whole in years:
         persons = select_population(describe_persons(register, window), anyone)
         if persons.is_empty():
@@ -40,7 +39,7 @@ def count_by_year(
         if is_whole:
             members = persons.filter(pl.col("days") >= min(study.population.min_enrolled_days, window.length))
             tables += count_prevalent(members, history, window, rules, year)
-    return pl.concat(tables)
+    return tables
 
 
 def count_prevalent(
@@ -48,10 +47,14 @@ def count_prevalent(
 ) -> Iterator[pl.DataFrame]:
     for alike in _with_one_denominator(rules):
         eligible = persons.filter(can_apply(next(iter(alike.values())), history, window))
-        denominators = eligible.group_by(STRATUM).len("denominator")
+        yield _label(eligible.group_by(STRATUM).agg(cases=0, denominator=pl.len()), "prevalence", alike, year)
         for column, rule in alike.items():
-            cases = eligible.filter(meets(rule, history, window)).group_by(STRATUM).len("cases")
-            yield _label(denominators.join(cases, on=STRATUM, how="left"), "prevalence", column, year)
+            cases = (
+                eligible.filter(meets(rule, history, window))
+                .group_by(STRATUM)
+                .agg(cases=pl.len(), denominator=0)
+            )
+            yield _label(cases, "prevalence", [column], year)
 
 
 def _incidence(
@@ -75,16 +78,15 @@ def _incidence(
         observed = window.clip(history.observed_for(days, rule))
         eligible = persons.filter("covered") if rule.drug_lists else persons
         observed = observed.join(eligible.select("person", *STRATUM), on="person")
-        time = observed.group_by(STRATUM).agg(days=LENGTH.cast(pl.Int64).sum())
+        time = observed.group_by(STRATUM).agg(cases=0, denominator=LENGTH.cast(pl.Int64).sum())
+        yield _label(time, "incidence", alike, year)
         for column in alike:
             cases = observed.join(onsets[column], on="person").group_by(STRATUM)
             counts = cases.agg(
                 cases=(pl.col("is_new") & onset.is_between("first", "last")).sum(),
-                lost=days_after_onset.cast(pl.Int64).sum(),
+                denominator=-days_after_onset.cast(pl.Int64).sum(),
             )
-            at_risk = pl.col("days") - pl.col("lost").fill_null(0)
-            table = time.join(counts, on=STRATUM, how="left").with_columns(denominator=at_risk)
-            yield _label(table, "incidence", column, year)
+            yield _label(counts, "incidence", [column], year)
 
 
 def _onsets(rule: Rule, history: History, until: Window) -> pl.DataFrame:
@@ -105,8 +107,28 @@ def _with_one_denominator(rules: dict[str, Rule]) -> list[dict[str, Rule]]:
     return list(groups.values())
 
 
-def _label(counts: pl.DataFrame, measure: str, column: str, year: int | None) -> pl.DataFrame:
-    labelled = counts.filter(pl.col("denominator") > 0).with_columns(
-        pl.col("cases").fill_null(0), measure=pl.lit(measure), algorithm=pl.lit(column), year=pl.lit(year)
+def _label(counts: pl.DataFrame, measure: str, columns: Iterable[str], year: int | None) -> pl.DataFrame:
+    return counts.select(
+        pl.lit(measure, pl.Categorical).alias("measure"),
+        pl.lit(_SEPARATOR.join(columns), pl.Categorical).alias("algorithms"),
+        pl.lit(year, pl.Int64).alias("year"),
+        *STRATUM,
+        pl.col("cases", "denominator").cast(pl.Int64),
     )
-    return labelled.select(pl.col(name).cast(dtype) for name, dtype in COLUMNS.items())
+
+
+def no_rates(persons: pl.DataFrame) -> pl.DataFrame:
+    return _label(persons.with_columns(cases=0, denominator=0), "", [], None).clear()
+
+
+def add_rates(shards: pl.LazyFrame, measure: str, column: str) -> pl.DataFrame:
+    """One rule's `cases` and `denominator` in each year and stratum that has anyone."""
+    serves = pl.col("algorithms").str.contains(f"(^|{_SEPARATOR}){re.escape(column)}($|{_SEPARATOR})")
+    return (
+        shards.filter(serves, measure=measure)
+        .group_by("year", *STRATUM)
+        .agg(pl.sum("cases", "denominator"))
+        .filter(pl.col("denominator") > 0)
+        .with_columns(measure=pl.lit(measure), algorithm=pl.lit(column.removeprefix(ALGORITHM)))
+        .collect(engine="streaming")
+    )

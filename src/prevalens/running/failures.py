@@ -9,10 +9,10 @@ from prevalens.errors import InputError, RunError
 from prevalens.limits import address_space_mb
 from prevalens.running.history import job_states
 from prevalens.running.signals import StopSignals
-from prevalens.running.snapshot import Snapshot
+from prevalens.running.snapshot import SPLITTING_STEPS, Snapshot
 from prevalens.study.operations import Folders
 
-PERSON_LEVEL_STEPS = {"ingest", "survey", "find_cases", "tabulate", "build_cohorts"}
+PERSON_LEVEL_STEPS = {"ingest", "survey", "find_cases", "tabulate", "build_cohorts", *SPLITTING_STEPS}
 NEARLY_FULL_BYTES = 1_000_000
 KEPT_WORK = "Finished steps are kept, and the same command goes on from them."
 MORE_MEMORY = "Give it more with `-- --set-resources {step}:mem_mb=16000`, or raise compute.shards."

@@ -75,6 +75,9 @@ class Job:
         """This shard's or batch's number, and how many there are."""
         return int(self.part), len(self.snapshot.parts(self.step))
 
+    def by_part(self, step: str) -> dict[str, Path]:
+        return {folder.name: folder for folder in self.inputs.get(step, [])}
+
     def folder(self, step: str) -> Path:
         (folder,) = self.inputs[step]
         return folder
@@ -98,7 +101,7 @@ class Job:
     def require_inputs_unchanged(self) -> None:
         """The side files, and the extract file that this job reads, if any."""
         others = {source.path for source in self.snapshot.sources.values()}
-        if own := self.snapshot.sources.get(self.part):
+        if self.step == "ingest" and (own := self.snapshot.sources.get(self.part)):
             others.remove(own.path)
         for path, checksum in self.snapshot.checksums.items():
             if path not in others:
@@ -139,7 +142,7 @@ def main() -> int:
             draft_of(steps / step / part) as draft,
             tempfile.TemporaryDirectory(prefix="prevalens-") as scratch,
         ):
-            limits = Limits(rule.threads, rule.memory_mb, Path(scratch))
+            limits = Limits(rule.threads, rule.memory_mb, Path(scratch), snapshot.cache(step, part))
             _build(Job(snapshot, step, part, _folders_of(rule.input, steps), rule.params, draft, limits))
         record_job(snapshot.run_folder, relay.state.ending())
     except BaseException as error:  # Polars panics with one that is no Exception.
@@ -187,8 +190,8 @@ def _build(job: Job) -> None:
     started, snapshot = time.monotonic(), job.snapshot
     log.info("%s %s: %d threads, %d MB", job.step, job.part, job.limits.threads, job.limits.memory_mb)
     folder = job.out.with_name(job.part)
-    for private in (job.out, folder):
-        private.mkdir(exist_ok=True)
+    for private in filter(None, (job.out, folder, job.limits.cache)):
+        private.mkdir(parents=True, exist_ok=True)
         set_mode(private, snapshot.study.folders.work_mode)
     params = params_behind(folder for folders in job.inputs.values() for folder in folders) | set(job.params)
     job.require_inputs_unchanged()

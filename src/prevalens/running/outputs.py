@@ -16,7 +16,7 @@ from typing import Any
 
 from prevalens.running.atomic import clear_unfinished, read_json, write_json
 from prevalens.running.folders import set_mode
-from prevalens.running.snapshot import BATCHED_STEPS, Snapshot
+from prevalens.running.snapshot import BATCHED_STEPS, CACHING_STEPS, WHOLE, Snapshot
 from prevalens.running.written import (
     LISTING,
     content_digest,
@@ -31,6 +31,7 @@ from prevalens.running.written import (
 RECORD = "job.json"
 BAD_ROWS = "bad_rows.csv"
 _OUR_ENDING = re.compile(r"(\.parquet|\.nc|\.json|-bad\.csv)(/|$)")
+_CACHE_NAME = re.compile(rf"({'|'.join(CACHING_STEPS)})-\w+-[0-9a-f]{{16}}")
 # Version 0.1.0 named a job's folder by a digest.
 _EARLIER_NAME = re.compile(r"[0-9a-f]{16}\.\w+")
 
@@ -81,6 +82,22 @@ def remove_stale_outputs(snapshot: Snapshot) -> None:
             remove_output(folder)
         else:
             set_mode(folder, snapshot.study.folders.work_mode)
+    _remove_stale_caches(snapshot)
+
+
+def _remove_stale_caches(snapshot: Snapshot) -> None:
+    current = {snapshot.cache(step, part) for step in CACHING_STEPS for part in snapshot.parts(step)}
+    if snapshot.parts("survey_shard"):
+        current.remove(snapshot.cache("survey", WHOLE))
+    for folder in snapshot.work.glob("cache/*/"):
+        if folder in current:
+            set_mode(folder, snapshot.study.folders.work_mode)
+        elif _CACHE_NAME.fullmatch(folder.name) and not folder.is_symlink():
+            from prevalens.extract.cache import clear_cache
+
+            clear_cache(folder)
+            with contextlib.suppress(OSError):
+                folder.rmdir()
 
 
 def remove_output(folder: Path) -> None:

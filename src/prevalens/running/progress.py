@@ -18,6 +18,9 @@ from prevalens.running.snapshot import Snapshot
 LONGEST_SILENCE_SECONDS = 300
 LABELS = {
     "ingest": "Reading the files",
+    "split_rows": "Splitting the rows by person",
+    "find_superseded": "Finding replaced claims",
+    "survey_shard": "Checking each person's records",
     "survey": "Checking the extract",
     "find_cases": "Finding each person's clues",
     "tabulate": "Counting by area",
@@ -26,6 +29,7 @@ LABELS = {
     "fit_pooled": "Fitting the pooled models",
     "fit_histories": "Fitting persons' histories",
     "conclude": "Checking the models",
+    "select_cohorts": "Selecting the cohorts",
     "build_cohorts": "Building the cohorts",
     "fit_exposure": "Fitting the effect on admission",
     "fit_exposure_areas": "Fitting that effect in each area",

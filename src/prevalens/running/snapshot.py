@@ -17,6 +17,10 @@ from prevalens.running.history import run_folder
 from prevalens.study import Study, parse_study
 
 BATCHED_STEPS = ("fit_areas", "fit_exposure_areas")
+SHARDED_STEPS = ("find_superseded", "survey_shard", "find_cases", "select_cohorts")
+SPLITTING_STEPS = ("split_rows", "find_superseded", "survey_shard", "select_cohorts")
+"""A study of one shard has none of these: `survey` and `build_cohorts` do their work."""
+CACHING_STEPS = ("survey", "survey_shard", "find_cases")
 WHOLE = "all"
 """The part of a step that has one job."""
 MB_PER_SHARD = 8000
@@ -67,13 +71,24 @@ class Snapshot:
 
     def parts(self, step: str) -> list[str]:
         """What a step is split by: files, shards of persons, batches of areas, or models."""
-        if step == "find_cases":
+        if step in SPLITTING_STEPS and self.value("compute.shards") == 1:
+            return []
+        if step == "find_superseded" and not self.value("extract.deliveries"):
+            return []
+        if step in SHARDED_STEPS:
             return [str(shard) for shard in range(self.value("compute.shards"))]
         if step in BATCHED_STEPS:
             return [
                 str(batch) for batch in range(math.ceil(self.areas / self.value("compute.areas_per_batch")))
             ]
-        return list({"ingest": self.sources, "fit_pooled": POOLED}.get(step, [WHOLE]))
+        return list(
+            {"ingest": self.sources, "split_rows": self.sources, "fit_pooled": POOLED}.get(step, [WHOLE])
+        )
+
+    def cache(self, step: str, part: str) -> Path | None:
+        """Its name changes with the step's code."""
+        name = f"{step}-{part}-{self.code_digests[step]}"
+        return self.work / "cache" / name if step in CACHING_STEPS else None
 
     def value(self, key: str) -> Any:
         """Of a key such as `models.device`; None in a section that is absent."""

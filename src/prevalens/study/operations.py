@@ -37,7 +37,7 @@ class Compute(Section):
     """How the work is split into jobs."""
 
     shards: int | None = Field(None, ge=1, le=1000)
-    """Case-finding jobs, each with a share of the persons. By default one for each 8 GB of extract."""
+    """Into how many jobs the persons are split. By default one for each 8 GB of extract."""
     areas_per_batch: int = Field(1000, ge=1)
     """Areas fitted in one job."""
 

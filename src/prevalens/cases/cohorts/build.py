@@ -1,5 +1,6 @@
-"""The workflow's step: from the extract and the cases to the cohorts, as counts."""
+"""From the extract and the cases to the cohorts, as counts: first for each shard, then added up."""
 
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,11 +15,13 @@ from prevalens.cases.cohorts.definitions import (
     define_exposure,
     define_testing,
 )
-from prevalens.cases.cohorts.shard import open_shards, with_categories
+from prevalens.cases.cohorts.shard import open_shard, with_categories
 from prevalens.cases.definitions.condition import load_condition
+from prevalens.cases.persons import add_shards
 from prevalens.cases.spans import Window, day_of
 from prevalens.errors import InputError
 from prevalens.extract.canonical.views import read_available
+from prevalens.extract.database import connect
 from prevalens.extract.survey import first_record_date
 from prevalens.limits import Limits
 from prevalens.results.store import Results, combine, write_results
@@ -26,30 +29,76 @@ from prevalens.study import Study
 from prevalens.study.population import Period
 
 
-def select_cohort(
-    name: str, persons: pl.DataFrame, criteria: dict[str, pl.Expr]
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Returns the cohort and its rows of `cohort_attrition`."""
+def select_cohorts(
+    study: Study,
+    period: Period,
+    survey: Path,
+    case_shard_dirs: Sequence[Path],
+    shard: int,
+    out: Path,
+    limits: Limits,
+) -> None:
+    following, testing = _define(study, period, survey, case_shard_dirs)
+    out.mkdir(parents=True, exist_ok=True)
+    with connect(limits) as connection:
+        opened = open_shard(connection, survey, case_shard_dirs[shard], shard, len(case_shard_dirs))
+        if following:
+            _select("underdiagnosis", exposure.follow_persons(opened, following), exposure.CRITERIA, out)
+        if testing:
+            window, first_day = Window.between(period.start, period.end), day_of(first_record_date(survey))
+            _select(
+                "screening",
+                screening.screen_persons(opened, testing, window, first_day),
+                screening.CRITERIA,
+                out,
+            )
+
+
+def _select(name: str, persons: pl.DataFrame, criteria: dict[str, pl.Expr], out: Path) -> None:
+    """Counts by area with age in decades, for the models; and by age with no area, to describe the cohort."""
     if "female" in persons.columns:
         criteria = criteria | {"Sex known": pl.col("female").is_not_null()}
     steps = []
     for step, (criterion, met) in enumerate({"In the study population": pl.lit(True), **criteria}.items()):
-        before, persons = len(persons), persons.filter(met)
-        if persons.is_empty():
-            raise InputError(
-                f'Nobody is left in the {name} cohort after the step "{criterion}". '
-                f"Check the period against the extract's dates, or remove the {name} section."
-            )
-        steps.append((name, step, criterion, before - len(persons), len(persons)))
-    return persons, pl.DataFrame(
-        steps, schema=["cohort", "step", "criterion", "removed", "remaining"], orient="row"
-    )
+        persons = persons.filter(met)
+        steps.append({"cohort": name, "step": step, "criterion": criterion, "remaining": len(persons)})
+    pl.DataFrame(steps).write_parquet(out / f"{name}_attrition.parquet")
+    for by, table in (
+        ("area", persons.with_columns(pl.col("age") // 10 * 10)),
+        ("age", persons.drop("area")),
+    ):
+        counts = table.group_by(table.columns).agg(n=pl.len().cast(pl.Int64))
+        counts.write_parquet(out / f"{name}_by_{by}.parquet")
 
 
 def build_cohorts(
-    study: Study, period: Period, survey: Path, case_shard_dirs: Sequence[Path], out: Path, limits: Limits
+    study: Study,
+    period: Period,
+    survey: Path,
+    case_shard_dirs: Sequence[Path],
+    out: Path,
+    limits: Limits,
+    selected: Sequence[Path] = (),
 ) -> None:
-    """Writes `exposure.parquet` and `screening.parquet`, each if the study asks for it, and `results/`."""
+    """Writes `exposure.parquet` and `screening.parquet`, each if the study asks for it, and `results/`.
+
+    Without the folders that `select_cohorts` wrote, it first selects from each shard in turn.
+    """
+    following, testing = _define(study, period, survey, case_shard_dirs)
+    out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=out) as scratch:
+        if not selected:
+            selected = [Path(scratch, str(shard)) for shard in range(len(case_shard_dirs))]
+            for shard, folder in enumerate(selected):
+                select_cohorts(study, period, survey, case_shard_dirs, shard, folder, limits)
+        parts = [_write_exposure(selected, following, out)] if following else []
+        parts += [_write_screening(selected, testing, out)] if testing else []
+    write_results(combine(parts), out / "results")
+
+
+def _define(
+    study: Study, period: Period, survey: Path, case_shard_dirs: Sequence[Path]
+) -> tuple[ExposureDefinition | None, TestingDefinition | None]:
     condition, available = load_condition(study.condition), read_available(survey)
     window, first_day = Window.between(period.start, period.end), day_of(first_record_date(survey))
     following = study.underdiagnosis and define_exposure(study.underdiagnosis, condition, period)
@@ -58,32 +107,34 @@ def build_cohorts(
         exposure.require_records(following, available, survey)
     if testing:
         testing = screening.fit_to_extract(testing, available, window, first_day, case_shard_dirs)
-
-    followed, screened = [], []
-    for shard in open_shards(survey, case_shard_dirs, limits):
-        if following:
-            followed.append(exposure.follow_persons(shard, following))
-        if testing:
-            screened.append(screening.screen_persons(shard, testing, window, first_day))
-
-    out.mkdir(parents=True, exist_ok=True)
-    parts = [_write_exposure(pl.concat(followed), following, out)] if following else []
-    parts += [_write_screening(pl.concat(screened), testing, out)] if testing else []
-    write_results(combine(parts), out / "results")
+    return following, testing
 
 
-def _write_exposure(persons: pl.DataFrame, following: ExposureDefinition, out: Path) -> Results:
-    cohort, attrition = select_cohort("underdiagnosis", persons, exposure.CRITERIA)
-    cohort = with_categories(cohort)
-    exposure.count_exposure(cohort, following).write_parquet(out / "exposure.parquet")
+def _attrition(selected: Sequence[Path], name: str) -> pl.DataFrame:
+    steps = add_shards(selected, f"{name}_attrition", "remaining")
+    for criterion in steps.filter(remaining=0)["criterion"]:
+        raise InputError(
+            f'Nobody is left in the {name} cohort after the step "{criterion}". '
+            f"Check the period against the extract's dates, or remove the {name} section."
+        )
+    return steps.with_columns(removed=-pl.col("remaining").diff().fill_null(0))
+
+
+def _write_exposure(selected: Sequence[Path], following: ExposureDefinition, out: Path) -> Results:
+    attrition = _attrition(selected, "underdiagnosis")
+    by_area, cohort = (
+        with_categories(add_shards(selected, f"underdiagnosis_by_{by}", "n")) for by in ("area", "age")
+    )
+    exposure.count_exposure(by_area, following).write_parquet(out / "exposure.parquet")
     definitions = _definitions("underdiagnosis", exposure.describe_exposure(following))
     described = table_one(cohort, [*following.illnesses.groups, NO_ILLNESS])
     return Results({"cohort_attrition": attrition, "cohort_definitions": definitions, **described})
 
 
-def _write_screening(persons: pl.DataFrame, testing: TestingDefinition, out: Path) -> Results:
-    cohort, attrition = select_cohort("screening", persons, screening.CRITERIA)
-    screening.count_screening(with_categories(cohort)).write_parquet(out / "screening.parquet")
+def _write_screening(selected: Sequence[Path], testing: TestingDefinition, out: Path) -> Results:
+    attrition = _attrition(selected, "screening")
+    by_area = with_categories(add_shards(selected, "screening_by_area", "n"))
+    screening.count_screening(by_area).write_parquet(out / "screening.parquet")
     definitions = _definitions("screening", screening.describe_testing(testing))
     return Results({"cohort_attrition": attrition, "cohort_definitions": definitions})
 

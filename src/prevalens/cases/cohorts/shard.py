@@ -3,7 +3,7 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,8 +12,7 @@ import polars as pl
 from prevalens.cases.persons import scan_shards
 from prevalens.cases.population import Register, read_register
 from prevalens.extract.canonical.views import Available, open_extract
-from prevalens.extract.database import Connection, connect
-from prevalens.limits import Limits
+from prevalens.extract.database import Connection
 
 CATEGORICAL = ("race", "ethnicity")
 OTHER = "other"
@@ -23,12 +22,19 @@ NOT_A_CATEGORY = (OTHER, "others", "unknown", "missing", "")
 log = logging.getLogger(__name__)
 
 
+def persons_in(cohort: pl.DataFrame) -> pl.Series:
+    """A row stands for `n` persons, or for one if there is no such column."""
+    return cohort.get_column("n", default=pl.ones(cohort.height, pl.Int64, eager=True).alias("n"))
+
+
 def with_categories(cohort: pl.DataFrame) -> pl.DataFrame:
     """Keeps the two commonest values of race and of ethnicity; the rest and the missing become `other`.
 
     This gives the paper's White, Black and other/missing, however an extract spells or numbers them.
     """
-    return cohort.with_columns(_categories(cohort[name]) for name in CATEGORICAL if name in cohort.columns)
+    return cohort.with_columns(
+        _categories(cohort[name], persons_in(cohort)) for name in CATEGORICAL if name in cohort.columns
+    )
 
 
 def demographics(cohort: pl.DataFrame) -> dict[str, pl.Expr]:
@@ -42,18 +48,23 @@ def demographics(cohort: pl.DataFrame) -> dict[str, pl.Expr]:
 
 def count_alike(cohort: pl.DataFrame, flags: Sequence[str], covariates: dict[str, pl.Expr]) -> pl.DataFrame:
     numeric = {name: covariate.cast(pl.Int32) for name, covariate in covariates.items()}
-    table = cohort.select("area", *flags, **numeric)
+    table = cohort.select("n", "area", *flags, **numeric)
     constant = [name for name in covariates if table[name].n_unique() == 1]
     if constant:
         log.info("Not used as covariates, being the same for everyone: %s", ", ".join(constant))
-    columns = table.drop(constant).columns
-    return table.group_by(columns).agg(n=pl.len().cast(pl.Int64)).sort(columns)
+    columns = table.drop("n", *constant).columns
+    return table.group_by(columns).agg(pl.sum("n")).sort(columns)
 
 
-def _categories(values: pl.Series) -> pl.Series:
+def _categories(values: pl.Series, persons: pl.Series) -> pl.Series:
     labels = {value: _label(value) for value in values.drop_nulls().unique()}
     labelled = values.cast(pl.String).replace_strict(labels, default=OTHER, return_dtype=pl.String)
-    tally = labelled.value_counts(name="n").sort("n", values.name, descending=[True, False])
+    tally = (
+        pl.DataFrame([labelled, persons])
+        .group_by(values.name)
+        .sum()
+        .sort("n", values.name, descending=[True, False])
+    )
     named = [label for label in tally[values.name] if label != OTHER][:NAMED_CATEGORIES]
     levels = named if len(named) == len(tally) else [*named, OTHER]
     return labelled.replace_strict(named, named, default=OTHER, return_dtype=pl.String).cast(pl.Enum(levels))
@@ -84,20 +95,13 @@ class Shard:
         return [name for name in ("female", *CATEGORICAL) if name in self.members.columns]
 
 
-def open_shards(survey: Path, case_shard_dirs: Sequence[Path], limits: Limits) -> Iterator[Shard]:
-    """One at a time, so that the shards that bound case finding's memory bound this step's too."""
-    for number, folder in enumerate(case_shard_dirs):
-        with connect(limits) as connection:
-            available = open_extract(connection, survey, number, len(case_shard_dirs))
-            register = read_register(connection)
-            absent = [name for name in CATEGORICAL if not available.has("persons", name)]
-            described = connection.sql(_DESCRIPTIONS).pl().drop(absent)
-            members = (
-                scan_shards([folder], "persons").collect().join(described, on="person_id").drop("person_id")
-            )
-            members = members.with_columns(register.persons["born"].gather(members["person"]))
-            if available.has("persons", "sex"):
-                members = members.with_columns(
-                    female=pl.when(pl.col("sex") != "unknown").then(pl.col("sex") == "F")
-                )
-            yield Shard(connection, available, register, members)
+def open_shard(connection: Connection, survey: Path, cases: Path, shard: int, shards: int) -> Shard:
+    available = open_extract(connection, survey, shard, shards)
+    register = read_register(connection)
+    absent = [name for name in CATEGORICAL if not available.has("persons", name)]
+    described = connection.sql(_DESCRIPTIONS).pl().drop(absent)
+    members = scan_shards([cases], "persons").collect().join(described, on="person_id").drop("person_id")
+    members = members.with_columns(register.persons["born"].gather(members["person"]))
+    if available.has("persons", "sex"):
+        members = members.with_columns(female=pl.when(pl.col("sex") != "unknown").then(pl.col("sex") == "F"))
+    return Shard(connection, available, register, members)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import polars as pl
 
@@ -10,8 +9,8 @@ from prevalens.cases.definitions.codes import procedure_pattern
 from prevalens.cases.drugs.drug_list import Drug, DrugList, identify, name_pattern
 from prevalens.cases.drugs.reversals import with_prescriptions_filled, with_reversals
 from prevalens.cases.spans import LENGTH, Window
-from prevalens.extract.canonical.views import Available
-from prevalens.extract.database import Connection
+from prevalens.extract.canonical.views import Available, Scan
+from prevalens.extract.database import Connection, literal, literals
 
 MAX_DAYS_SUPPLY = 365
 
@@ -54,15 +53,15 @@ _PRODUCTS = """
     WHERE regexp_matches(lower(strip_accents(coalesce(ingredient, name))), $names)
     ORDER BY ALL
 """
-_BY_PRODUCT = "product IN (SELECT unnest($products::VARCHAR[]))"
-_BY_TEXT = "regexp_extract(lower(strip_accents(drug)), $names) <> ''"
+_BY_PRODUCT = "product IN (SELECT unnest({}))"
+_BY_TEXT = "regexp_extract(lower(strip_accents(drug)), {}) <> ''"
+_BY_PROCEDURE = "regexp_extract(product, {}) <> ''"
 _DISPENSINGS = """
     SELECT person, (date - DATE '1970-01-01')::INTEGER AS day, product, drug, quantity, days_supply,
            concat_ws(' ', strength, route) AS details, dose_mg * coalesce(doses_per_day, 1) AS ordered_mg,
            claim_id, prescribed
-    FROM (SELECT * FROM dispensings WHERE {listed}) JOIN numbered USING (person_id)
+    FROM {listed} JOIN numbered USING (person_id)
 """
-_BY_PROCEDURE = "regexp_extract(product, $procedures) <> ''"
 _ANY_NAMED = """
     SELECT 1 FROM dispensings
     WHERE date BETWEEN $first AND $last AND (drug IS NOT NULL OR product IN (SELECT product FROM products))
@@ -81,11 +80,11 @@ _COLUMNS = ["person", "day", "record", "code", "depot", "strength_mg", "days", "
 
 
 def read_fills(
-    connection: Connection, available: Available, drugs: DrugList, procedures: pl.DataFrame
+    connection: Connection, available: Available, drugs: DrugList, procedures: pl.DataFrame, scan: Scan
 ) -> pl.DataFrame:
     """One row a record. `code` is the ingredient, and `finding` says how the record is treated."""
     products = listed_products(connection, drugs)
-    rows = _listed_dispensings(connection, available, drugs, list(products))
+    rows = _listed_dispensings(connection, available, drugs, list(products), scan)
     # OMOP files an injection that was billed as a procedure among the drugs.
     is_billed = pl.col("product").str.contains(procedure_pattern(drugs.procedures)).fill_null(False)
     billed = rows.filter(is_billed).select(
@@ -115,19 +114,17 @@ def listed_products(connection: Connection, drugs: DrugList) -> dict[str, Drug]:
 
 
 def _listed_dispensings(
-    connection: Connection, available: Available, drugs: DrugList, products: list[str]
+    connection: Connection, available: Available, drugs: DrugList, products: list[str], scan: Scan
 ) -> pl.DataFrame:
-    tests: dict[str, tuple[str, Any]] = {}
+    tests = []
     if products and available.has("dispensings", "product"):
-        tests["products"] = (_BY_PRODUCT, products)
+        tests.append(_BY_PRODUCT.format(literals(products)))
     if available.has("dispensings", "drug"):
-        tests["names"] = (_BY_TEXT, name_pattern(drugs))
+        tests.append(_BY_TEXT.format(literal(name_pattern(drugs))))
     if drugs.procedures and available.has("dispensings", "product"):
-        tests["procedures"] = (_BY_PROCEDURE, procedure_pattern(drugs.procedures))
-    query = _DISPENSINGS.format(listed=" OR ".join(test for test, _ in tests.values()) or "false")
-    rows: pl.DataFrame = connection.sql(
-        query, params={name: value for name, (_, value) in tests.items()}
-    ).pl()
+        tests.append(_BY_PROCEDURE.format(literal(procedure_pattern(drugs.procedures))))
+    listed = scan("dispensings", f"FROM dispensings WHERE {' OR '.join(tests) or 'false'}")
+    rows: pl.DataFrame = connection.sql(_DISPENSINGS.format(listed=listed)).pl()
     return rows
 
 

@@ -11,6 +11,7 @@ from prevalens.cases.definitions.codes import procedure_pattern
 from prevalens.cases.drugs.drug_list import DrugList, name_pattern
 from prevalens.cases.drugs.fills import listed_products
 from prevalens.cases.spans import Window
+from prevalens.extract.canonical.views import Scan
 from prevalens.extract.database import Connection
 
 # A code that the diagnosed get this many times as often as others is likely to treat the condition.
@@ -19,10 +20,14 @@ TIMES_AS_OFTEN = 20
 SEVERAL = 5
 SHOWN = 30
 
+_FILLS = """
+SELECT product, drug, count(*) AS fills FROM dispensings
+WHERE date BETWEEN '{first}' AND '{last}' GROUP BY ALL
+"""
 _LABELS = """
 WITH fills AS NOT MATERIALIZED (
     SELECT person_id, product, drug FROM dispensings WHERE date BETWEEN $first AND $last),
-labels AS (SELECT product, drug, count(*) AS fills FROM fills GROUP BY ALL),
+labels AS (SELECT product, drug, sum(fills)::BIGINT AS fills FROM {counted} GROUP BY ALL),
 held AS (
     SELECT product, drug, count(*) AS diagnosed_fills, list(DISTINCT hash(person_id)) AS persons
     FROM fills SEMI JOIN (FROM numbered SEMI JOIN diagnosed USING (person)) USING (person_id) GROUP BY ALL)
@@ -43,7 +48,7 @@ LABELS = pl.Schema(
 
 
 def count_labels(
-    connection: Connection, lists: dict[str, DrugList], window: Window, diagnosed: pl.DataFrame
+    connection: Connection, lists: dict[str, DrugList], window: Window, diagnosed: pl.DataFrame, scan: Scan
 ) -> pl.DataFrame:
     """One shard's dispensings by code and text, with the diagnosed `persons` who had each."""
     connection.register("diagnosed", diagnosed.select("person").to_arrow())
@@ -54,7 +59,8 @@ def count_labels(
             "procedures": procedure_pattern(drugs.procedures),
             "names": name_pattern(drugs),
         }
-        labels = connection.sql(_LABELS, params=window.dates | parameters).pl()
+        query = _LABELS.format(counted=scan("dispensings", _FILLS.format(**window.dates)))
+        labels = connection.sql(query, params=window.dates | parameters).pl()
         parts.append(labels.with_columns(drugs=pl.lit(name)).select(*LABELS))
     return pl.concat(parts, how="vertical_relaxed")
 

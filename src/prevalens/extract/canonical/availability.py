@@ -1,20 +1,23 @@
 """What an extract can tell, so that a rule that needs more is unavailable and never a false zero."""
 
 from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
 
 from prevalens.extract.canonical import vocabulary
 from prevalens.extract.canonical.enrolment import drug_plans
 from prevalens.extract.canonical.persons import covariates
+from prevalens.extract.canonical.values import counted
 from prevalens.extract.canonical.views import Available
-from prevalens.extract.database import Connection, filled_cells, literal
+from prevalens.extract.database import Connection, filled_cells
 from prevalens.extract.ingest.pieces import Inventory, Piece, alike
 from prevalens.extract.layouts.layout import DETAILS, ENCOUNTERS
 
 
-def find_available(connection: Connection, inventory: Inventory) -> Available:
+def find_available(connection: Connection, inventory: Inventory, shards: list[Path]) -> Available:
     tables, columns, fixed = {"persons"}, set(), set()
-    for name, path in (("persons", "persons.parquet"), ("enrolment", "enrolment.parquet")):
-        filled = filled_cells(connection, inventory.folder / path)
+    for name, folder in product(("persons", "enrolment"), shards):
+        filled = filled_cells(connection, folder / f"{name}.parquet")
         columns |= {(name, column) for column, count in filled.items() if count and column != "drug_cover"}
     for piece in inventory.of_kind("enrolment", "drug_cover", "dispensings", *ENCOUNTERS):
         kind = inventory.tables[piece.table].kind
@@ -43,22 +46,19 @@ def _known_columns(
     connection: Connection, inventory: Inventory, group: list[Piece]
 ) -> Iterator[tuple[str, str, str | None]]:
     """Source and column, and the value too where the column can tell only that one."""
-    table, rows = inventory.tables[group[0].table], inventory.good_rows(*group)
-    source = "source" if table.kind in DETAILS else literal(table.kind)
+    table = inventory.tables[group[0].table]
 
     def holds(field: str) -> bool:
         return any(piece.holds(field) for piece in group)
 
     def distinct(column: str, sql: str) -> list[tuple[str, str]]:
-        keys = f"source, {column}" if table.kind in DETAILS else column
-        query = f"SELECT {source}, {sql} FROM (SELECT {keys} FROM {rows} GROUP BY {keys})"
-        # Filtered here, or DuckDB would translate every row before it groups them.
+        query = f"SELECT DISTINCT source, {sql} FROM {counted(inventory, group, column)}"
         return [(each, value) for each, value in connection.execute(query).fetchall() if value is not None]
 
     for column, usual in vocabulary.USUAL.items():
         meanings = table.values.get(column, {})
         for each, value in (
-            distinct(column, vocabulary.label(column, meanings, usual)) if holds(column) else ()
+            distinct(column, vocabulary.label("written", meanings, usual)) if holds(column) else ()
         ):
             # Codes such as 23 say nothing until a layout translates them.
             is_understood = value in usual or (column == "specialty" and not any(map(str.isdigit, value)))
@@ -69,13 +69,13 @@ def _known_columns(
                 None if (is_understood or any(meanings.values())) and not is_constant else value,
             )
     if holds("position") and "position_1" not in group[0].columns:
-        for each, _ in distinct("position", vocabulary.position(table.values.get("position", {}))):
+        for each, _ in distinct("position", vocabulary.position(table.values.get("position", {}), "written")):
             yield each, "position", None
     elif holds("diagnosis") and table.kind in ENCOUNTERS:
         yield table.kind, "position", None
     if table.kind == "diagnoses" and holds("concept_id"):
-        for each, _ in distinct("concept_id", "nullif(concept_id IS NULL, true)"):
+        for each, _ in distinct("diagnosis_1", "nullif(is_described, false)"):
             yield from ((each, column, None) for column in ("diagnosis", "concept_id"))
     for column in ("diagnosis", "procedure") if table.kind in DETAILS else ():
-        for each, _ in distinct(f"{column}_1", f"nullif({column}_1 IS NULL, true)") if holds(column) else ():
+        for each, _ in distinct(f"{column}_1", "nullif(written IS NULL, true)") if holds(column) else ():
             yield each, column, None

@@ -8,7 +8,7 @@ from prevalens.errors import InputError
 from prevalens.extract.canonical import vocabulary
 from prevalens.extract.canonical.lookups import area_of, read_postal_codes
 from prevalens.extract.database import Connection, write_parquet
-from prevalens.extract.ingest.pieces import Inventory, Piece, alike, stacked
+from prevalens.extract.ingest.pieces import BUCKETS, Inventory, Piece, alike, buckets_of, stacked
 from prevalens.study.sources import Extract
 
 _SPAN = {
@@ -21,14 +21,15 @@ _SPAN = {
     "drug_cover": "BOOLEAN",
     "managed_care": "BOOLEAN",
 }
+ROWS_TO_JUDGE_BY = 2_000_000
 MEMBER_MONTHS = "rows with no end, read as one month each"
 MOVED = "open spans ended by a later one in another area"
 OPEN_IN_99 = "spans that end on 31 December 99, read as still open"
 DRUG_PLANS = "periods of other plans than the drug plans, which give no drug cover"
 
 
-def write_enrolment(connection: Connection, inventory: Inventory, extract: Extract) -> None:
-    """Needs the tables `persons` and `homes`."""
+def write_enrolment(connection: Connection, inventory: Inventory, extract: Extract) -> list[str]:
+    """Needs the tables `persons` and `homes`. Returns the postal codes that it looked up."""
     groups = alike(inventory.of_kind("enrolment"))
     selects = [_spans(connection, inventory, group) for group in groups] or [
         "SELECT person_id, bucket, DATE '0001-01-01' AS start_date, true AS drug_cover FROM persons"
@@ -36,8 +37,12 @@ def write_enrolment(connection: Connection, inventory: Inventory, extract: Extra
     spans = stacked(selects, _SPAN)
     if any(piece.holds(name) for piece in inventory.of_kind("persons", "locations") for name in _PLACE):
         spans = _at_home(spans)
+    codes = []
     if extract.postal_codes:
-        spans = _placed_by_postal_code(connection, spans, extract.postal_codes, extract.encoding)
+        query = f"SELECT DISTINCT postal_code FROM ({spans}) WHERE postal_code IS NOT NULL"
+        codes = [code for (code,) in connection.execute(query).fetchall()]
+        areas = read_postal_codes(extract.postal_codes, extract.encoding)
+        spans = _placed_by_postal_code(connection, spans, codes, areas)
     spans = _ended_by_moves(connection, inventory, spans)
     if extract.exclude_managed_care:
         spans = _without_managed_care(inventory, spans)
@@ -45,6 +50,7 @@ def write_enrolment(connection: Connection, inventory: Inventory, extract: Extra
         spans = _with_drug_plan(connection, inventory, spans, plans)
     query = f"SELECT * EXCLUDE (postal_code) FROM ({spans})"
     write_parquet(connection, query, inventory.folder / "enrolment.parquet")
+    return codes
 
 
 def _spans(connection: Connection, inventory: Inventory, group: list[Piece]) -> str:
@@ -53,15 +59,26 @@ def _spans(connection: Connection, inventory: Inventory, group: list[Piece]) -> 
         return _from_months(inventory, piece, rows)
     dates = "start_date, end_date"
     if "end_date" not in piece.columns and _are_member_months(connection, inventory, piece.table):
-        inventory.note(piece.table, MEMBER_MONTHS, sum(each.good for each in group))
+        inventory.note(
+            piece.table, MEMBER_MONTHS, connection.sql(f"SELECT count(*) FROM {rows}").fetchall()[0][0]
+        )
         dates = "date_trunc('month', start_date)::DATE AS start_date, last_day(start_date) AS end_date"
-    elif any("end_date" in each.short_years for each in group) and (count := _open_in_99(connection, rows)):
-        inventory.note(piece.table, OPEN_IN_99, count)
+    elif any("end_date" in each.short_years for each in group) and _is_99_open(
+        connection, _of_everyone(inventory, group)
+    ):
+        count = f"SELECT count(*) FROM {rows} WHERE end_date = '1999-12-31'"
+        inventory.note(piece.table, OPEN_IN_99, connection.sql(count).fetchall()[0][0])
         dates = "start_date, nullif(end_date, DATE '1999-12-31') AS end_date"
     return f"""
         SELECT person_id, bucket, postal_code, {vocabulary.area(inventory.meanings(piece, "area"))} AS area,
             {dates}, {_cover(piece)} AS drug_cover, managed_care
         FROM {rows}"""
+
+
+def _of_everyone(inventory: Inventory, group: list[Piece]) -> str:
+    """For what all shards must decide alike."""
+    whole = inventory.across(buckets_of(0, 1))
+    return whole.good_rows(*(whole.pieces[inventory.pieces.index(piece)] for piece in group))
 
 
 def _cover(piece: Piece) -> str:
@@ -70,6 +87,9 @@ def _cover(piece: Piece) -> str:
 
 def _are_member_months(connection: Connection, inventory: Inventory, table: str) -> bool:
     """Most rows are followed by one for the next month, as those of an address history are not."""
+    # All shards must decide alike, so each looks at the same persons: everyone, unless the table is large.
+    shares = 1 + sum(piece.rows for piece in inventory.of_table(table)) // ROWS_TO_JUDGE_BY
+    inventory = inventory.across(buckets_of(0, min(shares, BUCKETS)))
     rows = " UNION ".join(
         f"SELECT DISTINCT person_id, 12 * year(start_date) + month(start_date) AS month "
         f"FROM {inventory.good_rows(*group)}"
@@ -81,13 +101,13 @@ def _are_member_months(connection: Connection, inventory: Inventory, table: str)
     return bool(connection.execute(query).fetchall()[0][0])
 
 
-def _open_in_99(connection: Connection, rows: str) -> int:
+def _is_99_open(connection: Connection, rows: str) -> bool:
     """With two digits, 9999 looks like 1999. It is 9999 if it outnumbers the other ends of those years."""
     query = f"""
         SELECT count(*) FILTER (end_date = '1999-12-31'), count(*) FILTER (end_date <> '1999-12-31')
         FROM {rows} WHERE year(end_date) BETWEEN 1997 AND 2002"""
     on_the_day, others = connection.execute(query).fetchall()[0]
-    return int(on_the_day) if on_the_day > others else 0
+    return bool(on_the_day > others)
 
 
 def _from_months(inventory: Inventory, piece: Piece, rows: str) -> str:
@@ -142,12 +162,9 @@ def _at_home(spans: str) -> str:
         WHERE end_date IS NULL OR end_date >= start_date"""
 
 
-def _placed_by_postal_code(connection: Connection, spans: str, path: Path, encoding: str | None) -> str:
+def refuse_mismatched_postal_codes(codes: set[str], path: Path, encoding: str | None) -> None:
     areas = read_postal_codes(path, encoding)
-    codes = connection.execute(
-        f"SELECT DISTINCT postal_code FROM ({spans}) WHERE postal_code IS NOT NULL"
-    ).fetchall()
-    written = {code.strip() for (code,) in codes}
+    written = {code.strip() for code in codes}
     unused = {code.lstrip("0") for code in set(areas) - written if len(code) > 3}
     if any(
         code.removesuffix(".0").lstrip("0") in unused for code in written - set(areas) if code[:1].isdigit()
@@ -156,13 +173,20 @@ def _placed_by_postal_code(connection: Connection, spans: str, path: Path, encod
             f"Some postal codes of the extract and of {path.name} differ only in zeros, "
             "so one of them was saved as numbers. Export it again as text."
         )
-    placed = [(code, area) for (code,) in codes if (area := area_of(code, areas))]
-    if not placed:
+    if not any(area_of(code, areas) for code in codes):
         raise InputError(
             f"No postal code of the extract is in {path.name}. "
             "Check that the layout maps postal_code, and that no leading zeros were lost."
         )
-    connection.register("postal_areas", pl.DataFrame(placed, schema=["postal_code", "area"], orient="row"))
+
+
+def _placed_by_postal_code(
+    connection: Connection, spans: str, codes: list[str], areas: dict[str, str]
+) -> str:
+    placed = [(code, area) for code in codes if (area := area_of(code, areas))]
+    connection.register(
+        "postal_areas", pl.DataFrame(placed, dict.fromkeys(["postal_code", "area"], pl.String), orient="row")
+    )
     return f"""
         SELECT span.* REPLACE (postal_areas.area AS area)
         FROM ({spans}) AS span LEFT JOIN postal_areas USING (postal_code)"""
@@ -184,9 +208,10 @@ def _ended_by_moves(connection: Connection, inventory: Inventory, spans: str) ->
         WHERE {_IS_OPEN} AND later.start_date > span.start_date AND later.place <> span.place
             AND later.start_date <= coalesce(span.end_date, 'infinity')
         GROUP BY ALL"""
-    if not (moved := connection.execute(query).fetchall()[0][0]):
-        return spans
+    moved = connection.execute(query).fetchall()[0][0]
     inventory.note(inventory.of_kind("enrolment", "persons")[0].table, MOVED, moved)
+    if not moved:
+        return spans
     return f"""
         SELECT span.* REPLACE (
             CASE WHEN {_IS_OPEN} THEN least(end_date, last_day) ELSE end_date END AS end_date)
@@ -222,10 +247,13 @@ def _with_drug_plan(connection: Connection, inventory: Inventory, spans: str, pi
         f"SELECT person_id, start_date, end_date, plan FROM {inventory.good_rows(*group)}"
         for group in alike(pieces)
     )
-    counts = f"SELECT count(*) FILTER ({_IS_DRUG_PLAN}), count(*) FROM ({plans})"
-    for_drugs, periods = connection.execute(counts).fetchall()[0]
-    if for_drugs:
-        inventory.note(pieces[0].table, DRUG_PLANS, periods - for_drugs)
+    named = (
+        f"SELECT 1 FROM {_of_everyone(inventory, group)} WHERE {_IS_DRUG_PLAN} LIMIT 1"
+        for group in alike(pieces)
+    )
+    if any(connection.execute(query).fetchall() for query in named):
+        others = f"SELECT count(*) FROM ({plans}) WHERE NOT {_IS_DRUG_PLAN}"
+        inventory.note(pieces[0].table, DRUG_PLANS, connection.execute(others).fetchall()[0][0])
         plans = f"FROM ({plans}) WHERE {_IS_DRUG_PLAN}"
     return f"""
         SELECT * REPLACE (false AS drug_cover) FROM ({spans})

@@ -1,13 +1,16 @@
-"""Completes rows from other files, and drops the claims that a later delivery replaces."""
+"""Completes rows from other files."""
+
+import secrets
 
 from prevalens.extract.canonical import records, vocabulary
 from prevalens.extract.canonical.lookups import CONCEPT
-from prevalens.extract.database import Connection, filled_cells, literal, write_parquet
+from prevalens.extract.database import Connection, filled_cells, literal, read_parquet, write_parquet
 from prevalens.extract.ingest.columns import UNDATED
-from prevalens.extract.ingest.pieces import SUPERSEDED, Inventory, Piece, RowProblem, alike, stacked
+from prevalens.extract.ingest.pieces import Inventory, Piece, RowProblem, alike, stacked
 from prevalens.extract.layouts.binding import field_of
 from prevalens.extract.layouts.layout import DETAILS, ENCOUNTERS, REPEATED
 
+REDATED = "redated.parquet"
 ORPHANED = "no date, and no claim or stay of that id"
 WITHDRAWN = "its claim or stay was denied or cancelled"
 
@@ -23,13 +26,14 @@ _PROCEDURE = """
 
 
 def date_segments(connection: Connection, inventory: Inventory) -> None:
-    """A later segment of a claim often has no date of its own. The table `redated` lists those given one."""
+    """A later segment of a claim often has no date of its own. `REDATED` lists those given one."""
     connection.execute("CREATE TEMP TABLE redated (piece INTEGER, row BIGINT)")
     for number, piece in enumerate(inventory.pieces):
         undated = next((problem for problem in piece.problems if problem.reason == UNDATED), None)
         if undated and piece.filled.get("claim_id") and inventory.tables[piece.table].kind in ENCOUNTERS:
             undated.rows -= _date_segments_of(connection, inventory, piece, number)
             piece.problems = [problem for problem in piece.problems if problem.rows]
+    write_parquet(connection, "FROM redated", inventory.folder / REDATED)
 
 
 def _date_segments_of(connection: Connection, inventory: Inventory, piece: Piece, number: int) -> int:
@@ -41,7 +45,8 @@ def _date_segments_of(connection: Connection, inventory: Inventory, piece: Piece
         f"""
         CREATE OR REPLACE TEMP TABLE segments AS
         WITH undated AS (
-            SELECT *, file_row_number AS row FROM {inventory.scan(piece)} WHERE problem = {literal(UNDATED)}
+            SELECT *, file_row_number AS row FROM {read_parquet([inventory.folder / piece.ingested])}
+            WHERE problem = {literal(UNDATED)} AND {inventory.in_shard(piece)}
         ), dates AS (
             SELECT person_id, claim_id, min(date) AS first_date
             FROM ({siblings}) SEMI JOIN undated USING (claim_id) GROUP BY ALL
@@ -50,6 +55,8 @@ def _date_segments_of(connection: Connection, inventory: Inventory, piece: Piece
         FROM undated JOIN dates USING (person_id, claim_id);
         INSERT INTO redated SELECT {number}, row FROM segments"""
     )
+    (dated,) = connection.sql("SELECT sum(hash(row, date)) FROM segments").fetchall()
+    piece.token += f" segments {dated}"
     piece.paths.append(f"segments-{number}.parquet")
     return write_parquet(
         connection, "SELECT * EXCLUDE (row) FROM segments", inventory.folder / piece.paths[-1]
@@ -57,29 +64,33 @@ def _date_segments_of(connection: Connection, inventory: Inventory, piece: Piece
 
 
 def link(connection: Connection, inventory: Inventory) -> None:
-    """Rewrites the pieces that need it, once, so that no later query has to join."""
+    """Rewrites the pieces that need it, once, so that no later query has to join. All shards choose alike."""
     if any(piece.holds("specialty") for piece in inventory.of_kind("providers")):
         for piece in inventory.of_kind(*ENCOUNTERS):
-            if piece.holds("provider_id"):
-                rewrite(connection, inventory, piece, _with_specialty(inventory, piece))
+            if piece.filled.get("provider_id"):
+                _link(connection, inventory, piece, _with_specialty(inventory, piece))
     if details := inventory.of_kind(*DETAILS):
         connection.execute(f"CREATE TEMP TABLE encounters AS {_encounters(inventory)}")
         for piece in details:
             rows = _within_stays(connection, inventory, piece)
-            rewrite(connection, inventory, piece, _with_encounter(inventory, piece, rows))
+            _link(connection, inventory, piece, _with_encounter(inventory, piece, rows))
     if inventory.of_kind("concepts"):
         for piece in inventory.of_kind("dispensings"):
-            if piece.holds("concept_id") or piece.holds("standard_concept_id"):
-                rewrite(connection, inventory, piece, _with_drug_concept(inventory, piece))
+            if piece.filled.get("concept_id") or piece.filled.get("standard_concept_id"):
+                _link(connection, inventory, piece, _with_drug_concept(inventory, piece))
 
 
-def rewrite(
-    connection: Connection, inventory: Inventory, piece: Piece, query: str, step: str = "linked"
-) -> None:
+def _link(connection: Connection, inventory: Inventory, piece: Piece, query: str) -> None:
+    rewrite(connection, inventory, piece, query, "linked")
+    piece.filled, piece.is_linked = filled_cells(connection, inventory.folder / piece.paths[0]), True
+
+
+def rewrite(connection: Connection, inventory: Inventory, piece: Piece, query: str, step: str) -> None:
     """The query gives the piece's good rows, and a `problem` for those that it sets aside."""
     path = inventory.folder / f"{step}-{inventory.pieces.index(piece)}.parquet"
     write_parquet(connection, query, path)
-    piece.paths, piece.filled = [path.name], filled_cells(connection, path)
+    piece.paths, piece.token, piece.stores_superseded = [path.name], secrets.token_hex(), False
+    piece.filled["problem"] = filled_cells(connection, path)["problem"]
     counts = f"""
         SELECT problem, count(*) FROM {inventory.scan(piece)} WHERE problem IS NOT NULL
         GROUP BY 1 ORDER BY 1"""
@@ -176,37 +187,12 @@ def _with_drug_concept(inventory: Inventory, piece: Piece) -> str:
             ON standard.concept_id = coalesce(standard_concept_id, piece.concept_id)"""
 
 
-def supersede(connection: Connection, inventory: Inventory) -> None:
-    """A row that the layout leaves out replaces too: a claim that is refused later no longer counts."""
-    keyed = [piece for piece in inventory.pieces if inventory.version_key(piece)]
-    pieces = [
-        piece
-        for piece in keyed
-        if any(other.table == piece.table and other.delivery != piece.delivery for other in keyed)
-    ]
-    if not pieces:
-        return
-    versions = " UNION ALL ".join(
-        f"""
-        SELECT {literal(piece.table)} AS in_table, {inventory.version_key(piece)} AS key,
-            {piece.delivery} AS rank
-        FROM {inventory.scan(piece)}"""
-        for piece in pieces
-    )
-    latest = f"""
-        SELECT in_table, key, max(rank) AS delivery FROM ({versions})
-        WHERE key IS NOT NULL GROUP BY ALL HAVING min(rank) < max(rank)"""
-    write_parquet(connection, latest, inventory.folder / SUPERSEDED)
-    for piece in pieces:
-        replaced = f"FROM {inventory.scan(piece)} WHERE problem IS NULL AND {inventory.is_superseded(piece)}"
-        piece.superseded = connection.execute(f"SELECT count(*) {replaced}").fetchall()[0][0]
-
-
 AS_DIAGNOSIS_TYPES = "rows whose position is read as a diagnosis type, as some are M"
 
 
-def find_diagnosis_types(connection: Connection, inventory: Inventory) -> None:
+def tables_with_diagnosis_types(connection: Connection, inventory: Inventory) -> list[str]:
     """Where a position is M, the numbers are Canada's diagnosis types, and 1 is not the principal."""
+    names = []
     for name, table in inventory.tables.items():
         columns = [column for column in inventory.columns(name) if field_of(column) == "position"]
         if not columns or table.values.get("position"):
@@ -215,6 +201,15 @@ def find_diagnosis_types(connection: Connection, inventory: Inventory) -> None:
         groups = alike(inventory.of_table(name))
         found = (f"SELECT 1 FROM {inventory.good_rows(*group)} WHERE {is_m} LIMIT 1" for group in groups)
         if any(connection.execute(query).fetchall() for query in found):
-            values = table.values | {"position": vocabulary.DIAGNOSIS_TYPES}
-            inventory.tables[name] = table.model_copy(update={"values": values})
-            inventory.note(name, AS_DIAGNOSIS_TYPES, sum(piece.good for piece in inventory.of_table(name)))
+            names.append(name)
+    return names
+
+
+def read_as_diagnosis_types(inventory: Inventory, name: str) -> None:
+    table, pieces = inventory.tables[name], inventory.of_table(name)
+    values = table.values | {"position": vocabulary.DIAGNOSIS_TYPES}
+    inventory.tables[name] = table.model_copy(update={"values": values})
+    unlinked = (
+        each.rows for piece in pieces for each in piece.problems if each.reason in (ORPHANED, WITHDRAWN)
+    )
+    inventory.note(name, AS_DIAGNOSIS_TYPES, sum(piece.good for piece in pieces) + sum(unlinked))

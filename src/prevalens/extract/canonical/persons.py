@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from prevalens.errors import InputError
 from prevalens.extract.canonical import vocabulary
 from prevalens.extract.database import Connection, identifier, write_parquet
 from prevalens.extract.ingest.pieces import Inventory, Piece, alike, stacked
@@ -65,8 +64,7 @@ def write_persons(connection: Connection, inventory: Inventory) -> None:
     # A death before the birth is a placeholder, such as SAS's day 0 in 1960.
     died = "CASE WHEN death_date < birth_date THEN NULL ELSE death_date END AS death_date"
     query = f"SELECT * REPLACE ({died}) FROM (SELECT {', '.join([*_WHO, *_TRAITS, *named])} FROM persons)"
-    if not write_parquet(connection, query, inventory.folder / "persons.parquet"):
-        raise InputError(f"{groups[0][0].origin} has no person that could be read.")
+    write_parquet(connection, query, inventory.folder / "persons.parquet")
 
 
 def _persons(inventory: Inventory, group: list[Piece], others: list[str]) -> str:

@@ -11,6 +11,7 @@ import polars as pl
 from prevalens.errors import InputError
 from prevalens.extract.canonical import vocabulary
 from prevalens.extract.canonical.lookups import CONCEPT
+from prevalens.extract.canonical.values import counted
 from prevalens.extract.database import Connection
 from prevalens.extract.files.cells import SCIENTIFIC
 from prevalens.extract.files.frames import read_text
@@ -216,10 +217,9 @@ def write_products(
     matches: dict[str, str] = {}
     notes = []
     for piece in inventory.of_kind("dispensings"):
-        rows = inventory.good_rows(piece)
-        nameless = dict(
-            connection.execute(f"SELECT product, count_if(drug IS NULL) FROM {rows} GROUP BY 1").fetchall()
-        )
+        counts = counted(inventory, [piece], "product")
+        query = f"SELECT written, sum(CASE WHEN is_described THEN 0 ELSE rows END) FROM {counts} GROUP BY 1"
+        nameless = dict(connection.execute(query).fetchall())
         codes = [code for code in nameless if code and not code.startswith(CONCEPT)]
         found = _match(codes, catalogue, piece.origin, extract.numeric_codes)
         loose = {

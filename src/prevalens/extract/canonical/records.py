@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from prevalens.extract.canonical import vocabulary
 from prevalens.extract.database import identifier, literal
-from prevalens.extract.ingest.pieces import Inventory, Piece, alike, stacked
+from prevalens.extract.ingest.pieces import Inventory, Piece, stacked
 from prevalens.extract.layouts.binding import field_of
 from prevalens.extract.layouts.layout import DETAILS, DIAGNOSES, ENCOUNTERS
 
@@ -41,68 +41,65 @@ _DAYS = """CASE WHEN days_supply IS NULL OR (days_supply = 0 AND end_date > date
     THEN end_date - date + 1 ELSE days_supply END"""
 
 
-def visits(inventory: Inventory, where: str = "true") -> str:
-    groups = alike(inventory.of_kind(*ENCOUNTERS))
-    selects = (
-        f"SELECT {visit(inventory, each[0])} FROM {inventory.good_rows(*each, where=where)}"
-        for each in groups
-    )
+def visits(inventory: Inventory, among: list[Piece] | None = None) -> str:
+    groups = inventory.groups(*ENCOUNTERS, among=among)
+    selects = (f"SELECT {visit(inventory, each[0])} FROM {inventory.good_rows(*each)}" for each in groups)
     return stacked(selects, VISITS)
 
 
-def diagnoses(inventory: Inventory, where: str = "true") -> str:
+def diagnoses(inventory: Inventory, among: list[Piece] | None = None) -> str:
     selects = (
         f"""
         SELECT {visit(inventory, piece)}, {vocabulary.code("written", is_diagnosis=True)} AS code,
             {_system(inventory, piece)} AS system, position
         FROM ({rows}) WHERE code <> ''"""
-        for piece, rows in _one_row_a_code(inventory, DIAGNOSES, where)
+        for piece, rows in _one_row_a_code(inventory, DIAGNOSES, among)
     )
     return stacked(selects, DIAGNOSIS)
 
 
-def diagnosis_concepts(inventory: Inventory, where: str = "true") -> str:
+def diagnosis_concepts(inventory: Inventory, among: list[Piece] | None = None) -> str:
     """The standard concept of each OMOP diagnosis. One that also has an ICD code is in `diagnoses` too."""
     selects = (
         f"""
         SELECT {visit(inventory, group[0])}, concept_id AS code,
             {_position(inventory, group[0], "diagnosis_1")} AS position,
             CASE WHEN has_icd THEN 'omop_and_icd' ELSE 'omop' END AS system
-        FROM {inventory.good_rows(*group, where=where)}
+        FROM {inventory.good_rows(*group)}
         WHERE concept_id IS NOT NULL AND NOT ({is_uncertain(inventory, group[0], "diagnosis_1")})"""
-        for group in alike(inventory.of_kind("diagnoses"))
+        for group in inventory.groups("diagnoses", among=among)
     )
     return stacked(selects, DIAGNOSIS)
 
 
-def procedures(inventory: Inventory, where: str = "true") -> str:
+def procedures(inventory: Inventory, among: list[Piece] | None = None) -> str:
     selects = (
         f"""
         SELECT {visit(inventory, piece)}, {vocabulary.code("written", is_diagnosis=False)} AS code, quantity
         FROM ({rows}) WHERE code <> ''"""
-        for piece, rows in _one_row_a_code(inventory, {"procedure"}, where)
+        for piece, rows in _one_row_a_code(inventory, {"procedure"}, among)
     )
     return stacked(selects, VISITS | {"code": "VARCHAR", "quantity": "DOUBLE"})
 
 
-def dispensings(inventory: Inventory, where: str = "true") -> str:
+def dispensings(inventory: Inventory, among: list[Piece] | None = None) -> str:
     drug, strength, route = map(vocabulary.text, ("drug", "strength", "route"))
     selects = (
         f"""
         SELECT person_id, date, product, claim_id, doses_per_day, prescribed,
-            quantity * {_times_filled(group[0])} AS quantity,
-            {_DAYS} * {_times_filled(group[0])} AS days_supply,
+            quantity * {_times_filled(group)} AS quantity,
+            {_DAYS} * {_times_filled(group)} AS days_supply,
             {drug} || coalesce(' ' || {strength}, '') AS drug, {strength} AS strength, {route} AS route,
             CASE WHEN lower(trim(dose_unit)) = 'mg' THEN TRY_CAST({_FIRST_NUMBER} AS DOUBLE) END AS dose_mg
-        FROM {inventory.good_rows(*group, where=where)}"""
-        for group in alike(inventory.of_kind("dispensings"))
+        FROM {inventory.good_rows(*group)}"""
+        for group in inventory.groups("dispensings", among=among)
     )
     return stacked(selects, DISPENSINGS)
 
 
-def _times_filled(piece: Piece) -> str:
+def _times_filled(group: list[Piece]) -> str:
     """A written prescription's refills count as far as its end date reaches, and for a year at most."""
-    if not piece.holds("refills"):
+    if not any(piece.holds("refills") for piece in group):
         return "1"
     return """CASE WHEN prescribed AND refills > 0 AND days_supply > 0 AND end_date > date
         THEN greatest(
@@ -178,10 +175,12 @@ def _states_positions(inventory: Inventory, piece: Piece) -> bool:
     return "position" in piece.columns and "position" in inventory.columns(piece.table)
 
 
-def _one_row_a_code(inventory: Inventory, fields: set[str], where: str) -> Iterator[tuple[Piece, str]]:
+def _one_row_a_code(
+    inventory: Inventory, fields: set[str], among: list[Piece] | None
+) -> Iterator[tuple[Piece, str]]:
     """One scan a column, and not UNPIVOT, so that a filter on the code reaches the Parquet dictionary."""
-    for group in alike(inventory.of_kind(*ENCOUNTERS, *DETAILS)):
-        rows = inventory.good_rows(*group, where=where)
+    for group in inventory.groups(*ENCOUNTERS, *DETAILS, among=among):
+        rows = inventory.good_rows(*group)
         shared = {*_SHARED, *_record_key(inventory, group[0]), *({"source"} & set(group[0].columns))}
         scans = [
             f"SELECT {', '.join(sorted(shared))}, {name} AS written{_of_diagnosis(inventory, group[0], name)}"

@@ -2,7 +2,7 @@
 
 from prevalens.extract.canonical import records, vocabulary
 from prevalens.extract.canonical.links import rewrite
-from prevalens.extract.database import Connection
+from prevalens.extract.database import Connection, identifier
 from prevalens.extract.ingest.pieces import Inventory, Piece, alike
 from prevalens.extract.layouts.layout import ENCOUNTERS
 
@@ -51,9 +51,8 @@ def keep_final_versions(connection: Connection, inventory: Inventory) -> None:
                 for group in alike(pieces)
             )
             connection.execute(_DECIDED.format(rows=rows))
-            # The columns that make a row's content must not change while the pieces are rewritten.
-            for piece, versions in [(piece, _versions(inventory, [piece])) for piece in pieces]:
-                _set_aside(connection, inventory, piece, versions, is_encounter=table.kind in ENCOUNTERS)
+            for piece in pieces:
+                _set_aside(connection, inventory, piece, is_encounter=table.kind in ENCOUNTERS)
 
 
 def _versions(inventory: Inventory, group: list[Piece]) -> str:
@@ -74,15 +73,15 @@ def _versions(inventory: Inventory, group: list[Piece]) -> str:
         FROM (SELECT *, {content} AS content FROM {inventory.good_rows(*group)}))"""
 
 
-def _set_aside(
-    connection: Connection, inventory: Inventory, piece: Piece, versions: str, *, is_encounter: bool
-) -> None:
+def _set_aside(connection: Connection, inventory: Inventory, piece: Piece, *, is_encounter: bool) -> None:
+    """The piece keeps its columns, so that it reads alike in a shard where nothing is set aside."""
+    stored = ", ".join(f"piece.{identifier(name)}" for name in piece.filled if name != "problem")
     judged = f"""
-        SELECT piece.* EXCLUDE (key, version, status, content) REPLACE ({_PROBLEM} AS problem)
-        FROM {versions} AS piece LEFT JOIN decided USING (key)"""
+        SELECT {stored}, {_PROBLEM} AS problem
+        FROM {_versions(inventory, [piece])} AS piece LEFT JOIN decided USING (key)"""
     if connection.execute(f"SELECT 1 FROM ({judged}) WHERE problem IS NOT NULL LIMIT 1").fetchall():
         rewrite(connection, inventory, piece, judged, "final")
-        if is_encounter:
+        if is_encounter and "claim_id" in piece.columns:
             lost = (
                 f"SELECT DISTINCT person_id, claim_id FROM {inventory.scan(piece)} WHERE problem IS NOT NULL"
             )

@@ -15,15 +15,18 @@ Bad and superseded rows are gone. Duplicates are not: dropping them after a filt
 Filter codes with `regexp_extract(code, pattern) <> ''`, which reaches the scan; regexp_matches does not.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import TypeAlias
 
 from pydantic import BaseModel
 
+from prevalens.extract.cache import Cache
 from prevalens.extract.canonical import records
 from prevalens.extract.database import Connection, read_parquet
-from prevalens.extract.ingest.pieces import Inventory
+from prevalens.extract.ingest.pieces import Inventory, Piece, buckets_of
 from prevalens.extract.validation.census import Census
 
 
@@ -45,14 +48,28 @@ class Available:
 
 class SurveySummary(BaseModel):
     inventory: Inventory
+    """With the counts of all shards. Rows are read through a shard's own."""
+    shards: list[str]
+    """Their folders, relative to the survey's."""
     available: Available
     census: Census
     first_date: date | None
     last_date: date | None
 
+    @property
+    def shard_folders(self) -> list[Path]:
+        return [self.inventory.folder / folder for folder in self.shards]
+
     def write(self, survey: Path) -> None:
-        portable = self.model_copy(update={"inventory": self.inventory.model_copy(update={"folder": Path()})})
-        (survey / "survey.json").write_text(portable.model_dump_json(), encoding="utf-8")
+        (survey / "survey.json").write_text(self.model_dump_json(), encoding="utf-8")
+
+    def shard(self, shard: int, shards: int) -> Inventory:
+        """`shards` may be a multiple of the survey's."""
+        inventory = Inventory.read(self.shard_folders[shard * len(self.shards) // shards])
+        inventory.tables, inventory.buckets = self.inventory.tables, buckets_of(shard, shards)
+        for piece, whole in zip(inventory.pieces, self.inventory.pieces, strict=True):
+            piece.filled = whole.filled | {"problem": piece.filled["problem"]}
+        return inventory
 
     @classmethod
     def read(cls, survey: Path) -> "SurveySummary":
@@ -65,26 +82,69 @@ def read_available(survey: Path) -> Available:
     return SurveySummary.read(survey).available
 
 
+_RECORDS = {
+    view.__name__: view
+    for view in (
+        records.visits,
+        records.diagnoses,
+        records.diagnosis_concepts,
+        records.procedures,
+        records.dispensings,
+    )
+}
+
+
 def open_extract(connection: Connection, survey: Path, shard: int = 0, shards: int = 1) -> Available:
     """Creates the views, for the persons of one shard."""
     summary = SurveySummary.read(survey)
-    where = f"bucket % {shards} = {shard}" if shards > 1 else "true"
-    views = {
-        view.__name__: view(summary.inventory, where)
-        for view in (
-            records.visits,
-            records.diagnoses,
-            records.diagnosis_concepts,
-            records.procedures,
-            records.dispensings,
-        )
-    }
+    inventory = summary.shard(shard, shards)
+    views = {name: view(inventory) for name, view in _RECORDS.items()}
     for name in ("persons", "enrolment"):
-        views[name] = (
-            f"SELECT * EXCLUDE (bucket) FROM {read_parquet([survey / f'{name}.parquet'])} WHERE {where}"
+        rows = read_parquet([inventory.folder / f"{name}.parquet"])
+        views[name] = "SELECT * EXCLUDE (bucket) FROM {} WHERE bucket BETWEEN {} AND {}".format(
+            rows, *inventory.buckets
         )
-    for name in ("products", "concept_codes"):
-        views[name] = f"FROM {read_parquet([survey / f'{name}.parquet'])}"
+    views["products"] = f"FROM {read_parquet([survey / 'products.parquet'])}"
+    views["concept_codes"] = f"FROM {read_parquet([inventory.folder / 'concept_codes.parquet'])}"
     for name, query in views.items():
         connection.execute(f"CREATE OR REPLACE TEMP VIEW {name} AS {query}")
     return summary.available
+
+
+def open_persons(connection: Connection, shards: list[Path]) -> None:
+    """Creates the view `persons`, of everyone."""
+    files = read_parquet(folder / "persons.parquet" for folder in shards)
+    connection.execute(f"CREATE OR REPLACE TEMP VIEW persons AS FROM {files}")
+
+
+Scan: TypeAlias = Callable[[str, str], str]
+"""Takes a view of records and a query of that view alone, and gives a table to select from.
+
+The query may be run on each file apart, so any counts in it must be added up again.
+"""
+# A smaller piece is as quickly read as its cached answer.
+LEAST_ROWS_TO_CACHE = 100_000
+
+
+def plain_scan(view: str, query: str) -> str:
+    return f"({query})"
+
+
+def cached_scan(connection: Connection, inventory: Inventory, cache: Cache) -> Scan:
+    """Runs a query only on the pieces that have changed since the last run."""
+
+    def scan(view: str, query: str) -> str:
+        def on(pieces: list[Piece]) -> str:
+            return f"WITH {view} AS NOT MATERIALIZED ({_RECORDS[view](inventory, pieces)}) {query}"
+
+        selects = [on([piece for piece in inventory.pieces if piece.rows < LEAST_ROWS_TO_CACHE])]
+        large = (piece for piece in inventory.pieces if piece.rows >= LEAST_ROWS_TO_CACHE)
+        if files := [
+            cache.parquet(connection, inventory.cache_key(piece, sql), sql)
+            for piece in large
+            if (sql := on([piece])) != on([])
+        ]:
+            selects.append(f"FROM {read_parquet(files)}")
+        return f"({' UNION ALL '.join(f'({select})' for select in selects)})"
+
+    return scan

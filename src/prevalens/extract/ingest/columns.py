@@ -20,6 +20,7 @@ from prevalens.extract.ingest.dates import (
     PLACEHOLDERS,
     Notation,
 )
+from prevalens.extract.ingest.pieces import BUCKETS
 from prevalens.extract.ingest.raw import RawRows
 from prevalens.extract.layouts.binding import Binding, Template, field_of
 from prevalens.extract.layouts.layout import DATES, FLAGS, IDENTIFIERS, KINDS, NUMBERS, WHOLE_NUMBERS
@@ -161,8 +162,6 @@ def _number(name: str, text: str, notation: Notation) -> ColumnSql:
     return ColumnSql(name, text, quick, value, "is not a number")
 
 
-# Shards are sets of buckets, so that choosing a shard's rows need not read their identifiers.
-BUCKETS = 1024
 BLANK = "the row is blank"
 HEADER_AGAIN = "the row repeats the header"
 FILTERED = "left out by the layout's keep or skip"

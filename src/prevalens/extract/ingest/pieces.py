@@ -1,11 +1,12 @@
 """What ingest writes for each table of each file, and the SQL that reads its good rows."""
 
 import os
+import secrets
 from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter
 
 from prevalens.extract.database import identifier, literal, read_parquet
 from prevalens.extract.layouts.binding import field_of
@@ -39,6 +40,8 @@ class PieceSummary(BaseModel):
     short_years: list[str] = []
     """The dates that are written with two-digit years."""
     is_encoding_guessed: bool = False
+    token: str = Field(default_factory=secrets.token_hex)
+    """New each time that the file is read, so that nothing cached from an earlier reading can match."""
 
 
 _PARTS = TypeAdapter(list[PieceSummary])
@@ -52,7 +55,15 @@ def read_parts(folder: Path) -> list[PieceSummary]:
     return _PARTS.validate_json((folder / "parts.json").read_bytes())
 
 
-SUPERSEDED = "superseded.parquet"
+# A person's bucket is a hash of their identifier. A shard is a range of buckets.
+BUCKETS = 1024
+
+
+def buckets_of(shard: int, shards: int) -> tuple[int, int]:
+    """The first and the last."""
+    return shard * BUCKETS // shards, (shard + 1) * BUCKETS // shards - 1
+
+
 _BOOKKEEPING = ("bucket", "line", "problem", "found", "cells")
 
 
@@ -62,19 +73,28 @@ class Piece(BaseModel):
     origin: str
     table: str
     delivery: int
+    ingested: str
+    """Every row, in the file's order. Relative to the job's folder, which is renamed when it is complete."""
     paths: list[str]
-    """Relative to the survey's folder, which is renamed when it is complete."""
+    """Where its rows are read from now."""
+    token: str
+    """Changes whenever its good rows may have."""
     rows: int
     filled: dict[str, int]
     problems: list[RowProblem]
     short_years: list[str] = []
     is_encoding_guessed: bool = False
     superseded: int = 0
+    stores_superseded: bool = False
+    """Whether `paths` hold rows that a later delivery replaces."""
+    is_linked: bool = False
 
     @classmethod
     def of(cls, part: PieceSummary, origin: str, delivery: int, ingested: Path, survey: Path) -> "Piece":
-        path = os.path.relpath(ingested.resolve() / f"{part.stem}.parquet", survey.resolve())
-        return cls(origin=origin, delivery=delivery, paths=[path], **part.model_dump(exclude={"stem"}))
+        path = relative(ingested / f"{part.stem}.parquet", survey)
+        return cls(
+            origin=origin, delivery=delivery, ingested=path, paths=[path], **part.model_dump(exclude={"stem"})
+        )
 
     @property
     def columns(self) -> list[str]:
@@ -88,22 +108,48 @@ class Piece(BaseModel):
         return self.good > 0 and any(count for name, count in self.filled.items() if field_of(name) == field)
 
 
-class Inventory(BaseModel):
-    """All the pieces, with what is needed to read them."""
+def relative(path: Path, folder: Path) -> str:
+    return os.path.relpath(path.resolve(), folder.resolve())
 
-    folder: Path
+
+def version_key(columns: Iterable[str]) -> str | None:
+    """What a later delivery must repeat to replace a row. It may, for one, close an open span."""
+    if "start_date" in columns:
+        return "hash(person_id, start_date)"
+    return "claim_id" if "claim_id" in columns else None
+
+
+class Inventory(BaseModel):
+    """All the pieces, with what is needed to read one shard's rows of them."""
+
+    folder: Path = Field(Path(), exclude=True)
     tables: dict[str, TableLayout]
     pieces: list[Piece]
     code_system: str | None
     icd10_from: date | None
+    buckets: tuple[int, int] = buckets_of(0, 1)
+    superseded: list[str] = []
+    """The files that list the keys which come again in a later delivery."""
     notes: list[tuple[str, str, int]] = []
     """A table, how something in it was read, and how often."""
+
+    def write(self) -> None:
+        (self.folder / "inventory.json").write_text(self.model_dump_json(), encoding="utf-8")
+
+    @classmethod
+    def read(cls, folder: Path) -> "Inventory":
+        inventory = cls.model_validate_json((folder / "inventory.json").read_bytes())
+        return inventory.model_copy(update={"folder": folder.resolve()})
 
     def note(self, table: str, reason: str, rows: int) -> None:
         self.notes.append((table, reason, rows))
 
     def of_kind(self, *kinds: Kind) -> list[Piece]:
         return [piece for piece in self.pieces if self.tables[piece.table].kind in kinds]
+
+    def groups(self, *kinds: Kind, among: list[Piece] | None = None) -> list[list[Piece]]:
+        pieces = self.pieces if among is None else among
+        return alike(piece for piece in pieces if self.tables[piece.table].kind in kinds)
 
     def of_table(self, table: str) -> list[Piece]:
         return [piece for piece in self.pieces if piece.table == table]
@@ -120,30 +166,46 @@ class Inventory(BaseModel):
     def scan(self, *pieces: Piece) -> str:
         return read_parquet(self.folder / path for piece in pieces for path in piece.paths)
 
-    def good_rows(self, *pieces: Piece, where: str = "true") -> str:
+    def in_shard(self, piece: Piece) -> str:
+        if "bucket" not in piece.filled or self.buckets == buckets_of(0, 1):
+            return "true"
+        return "bucket BETWEEN {} AND {}".format(*self.buckets)
+
+    def across(self, buckets: tuple[int, int]) -> "Inventory":
+        """To read other shards' rows too, of pieces that have not been rewritten."""
+        pieces = [
+            piece.model_copy(
+                update={"stores_superseded": bool(self.superseded and version_key(piece.columns))}
+            )
+            for piece in self.pieces
+        ]
+        return self.model_copy(update={"buckets": buckets, "pieces": pieces})
+
+    def good_rows(self, *pieces: Piece) -> str:
         """From pieces that are `alike`. Every field of the table is there, if only as null."""
         first = pieces[0]
         fields = set(KINDS[self.tables[first.table].kind].all) - REPEATED
         absent = sorted({*fields, *self.columns(first.table)} - set(first.columns))
         nulls = "".join(f", NULL::{_type_of(name)} AS {identifier(name)}" for name in absent)
-        conditions = [where]
+        conditions = [self.in_shard(first)]
         if any(piece.filled["problem"] for piece in pieces):
             conditions.append("problem IS NULL")
-        if any(piece.superseded for piece in pieces):
+        if any(piece.stores_superseded for piece in pieces):
             conditions.append(f"NOT {self.is_superseded(first)}")
         return f"(SELECT *{nulls} FROM {self.scan(*pieces)} AS piece WHERE {' AND '.join(conditions)})"
 
-    def version_key(self, piece: Piece) -> str | None:
-        """What a later delivery must repeat to replace a row. It may, for one, close an open span."""
-        if "start_date" in piece.columns:
-            return "hash(person_id, start_date)"
-        return "claim_id" if "claim_id" in piece.columns else None
-
     def is_superseded(self, piece: Piece) -> str:
         return f"""EXISTS (
-            SELECT 1 FROM {read_parquet([self.folder / SUPERSEDED])} AS later
-            WHERE later.key = {self.version_key(piece)}
+            SELECT 1 FROM {self._superseded_keys()} AS later
+            WHERE later.key = {version_key(piece.columns)}
                 AND later.in_table = {literal(piece.table)} AND later.delivery > {piece.delivery})"""
+
+    def _superseded_keys(self) -> str:
+        return read_parquet(self.folder / path for path in self.superseded)
+
+    def cache_key(self, piece: Piece, query: str) -> str:
+        """For a query that reads this piece alone. The token stands for the files, wherever they are."""
+        return piece.token + query.replace(self.scan(piece), "").replace(self._superseded_keys(), "")
 
 
 def alike(pieces: Iterable[Piece]) -> list[list[Piece]]:

@@ -3,16 +3,19 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 
 from pydantic import BaseModel
 
 from prevalens.extract.canonical import records, vocabulary
-from prevalens.extract.database import Connection, read_parquet
+from prevalens.extract.canonical.values import LABELS, counted, first_diagnosis
+from prevalens.extract.database import Connection, read_parquet, write_parquet
 from prevalens.extract.ingest.pieces import Inventory, Piece, alike
 from prevalens.extract.layouts.binding import field_of
 from prevalens.extract.layouts.layout import DETAILS, ENCOUNTERS
 
 VALUES_KEPT = 50
+MANAGED_CARE = "managed_care.parquet"
 # Settings and specialties that no built-in rule asks for, but that are plainly not another name for one.
 _OTHER_CARE = re.compile(
     r"home|domicile|lab|tele|phone|virtual|video|pharmac|nursing|snf|long.term|ltc|urgent|ambulance|hospice"
@@ -33,7 +36,9 @@ class Census(BaseModel):
     """The share of claims that seem to be missing because of months in managed care."""
 
 
-def take_census(connection: Connection, inventory: Inventory, unmatched_ids: Counter[str]) -> Census:
+def take_census(
+    connection: Connection, inventory: Inventory, unmatched_ids: Counter[str], shards: list[Path]
+) -> Census:
     codes: dict[str, Counter[str]] = defaultdict(Counter)
     values: dict[tuple[str, str], Counter[str | None]] = defaultdict(Counter)
     for group in alike(inventory.of_kind(*ENCOUNTERS, *DETAILS, "dispensings")):
@@ -45,7 +50,9 @@ def take_census(connection: Connection, inventory: Inventory, unmatched_ids: Cou
     census = Census(
         codes=dict(codes),
         unmatched_ids=unmatched_ids,
-        unseen_in_managed_care=_unseen_in_managed_care(connection, inventory),
+        unseen_in_managed_care=_unseen_in_managed_care(
+            connection, [folder / MANAGED_CARE for folder in shards]
+        ),
     )
     for (source, field), counts in values.items():
         census.rows.setdefault(source, {})[field] = counts.total()
@@ -66,31 +73,19 @@ def _blank_identifiers(connection: Connection, counts: list[Counter[str | None]]
             each[""] += each.pop(person, 0)
 
 
-def _source(inventory: Inventory, piece: Piece) -> str:
-    kind = inventory.tables[piece.table].kind
-    return "source" if kind in DETAILS else f"'{kind}'"
-
-
 def _code_kinds(
     connection: Connection, inventory: Inventory, group: list[Piece]
 ) -> list[tuple[str, str, int]]:
     piece = group[0]
-    columns = [name for name in piece.columns if field_of(name) == "diagnosis"]
-    has_concepts = inventory.tables[piece.table].kind == "diagnoses"
-    first = next((name for name in columns if has_concepts or any(each.filled[name] for each in group)), None)
-    if first is None:
+    if (first := first_diagnosis(inventory, group)) is None:
         return []
     system = vocabulary.system("written", records.declared_system(inventory, piece), None)
     query = f"""
-        SELECT origin, CASE WHEN {vocabulary.is_no_diagnosis("written")} THEN ''
+        SELECT source, CASE WHEN {vocabulary.is_no_diagnosis("written")} THEN ''
             WHEN {system} IN ('snomed', 'other') THEN {system}
-            WHEN {vocabulary.is_icd("written")} THEN 'icd' ELSE 'other' END || concept AS kind, sum(rows)
-        FROM (
-            SELECT {_source(inventory, piece)} AS origin, {first} AS written, code_system, count(*) AS rows,
-                CASE WHEN {"concept_id" if has_concepts else "NULL"} IS NULL THEN '' ELSE '+concept' END
-                    AS concept
-            FROM {inventory.good_rows(*group)} GROUP BY ALL)
-        GROUP BY ALL"""
+            WHEN {vocabulary.is_icd("written")} THEN 'icd' ELSE 'other' END
+            || CASE WHEN is_described THEN '+concept' ELSE '' END AS kind, sum(rows)
+        FROM {counted(inventory, group, first)} GROUP BY ALL ORDER BY ALL"""
     return [row for row in connection.execute(query).fetchall() if row[1]]
 
 
@@ -104,27 +99,19 @@ def _values(
         is_translated = any(inventory.meanings(piece, field).values())
         is_linked = inventory.tables[piece.table].kind in DETAILS and field in vocabulary.USUAL
         if (
-            field in _USUAL
+            field in LABELS
             and not (is_translated or is_linked)
             and any(each.filled[column] for each in group)
         ):
             query = f"""
-                SELECT origin, {vocabulary.label("written", {})}, rows FROM (
-                    SELECT {_source(inventory, piece)} AS origin, {column} AS written, count(*) AS rows
-                    FROM {inventory.good_rows(*group)} GROUP BY ALL)"""
+                SELECT source, {vocabulary.label("written", {})}, sum(rows)
+                FROM {counted(inventory, group, column)} GROUP BY ALL ORDER BY ALL"""
             for source, value, rows in connection.execute(query).fetchall():
                 yield source, field, None if value is None or _is_understood(field, value) else value, rows
 
 
-_USUAL = vocabulary.USUAL | {
-    "position": vocabulary.POSITIONS,
-    "certainty": vocabulary.CERTAINTIES,
-    "claim_status": vocabulary.STATUSES,
-}
-
-
 def _is_understood(field: str, value: str) -> bool:
-    if value in _USUAL[field]:
+    if value in LABELS[field]:
         return True
     if field == "position":
         return bool(re.fullmatch(r"0*\d\d?(\.0+)?", value))
@@ -134,22 +121,36 @@ def _is_understood(field: str, value: str) -> bool:
     )
 
 
-def _unseen_in_managed_care(connection: Connection, inventory: Inventory) -> float:
-    """The share of enrolled days that are in managed care, less the share of the claims that fall on them."""
+def count_managed_care(connection: Connection, inventory: Inventory) -> None:
+    """One shard's claims by day, and the change on each day in the number of its spans of enrolment."""
     if not any(name.startswith("managed_care") for piece in inventory.pieces for name in piece.columns):
-        return 0
+        return
     query = f"""
         WITH claims AS NOT MATERIALIZED (
             SELECT person_id, date FROM ({records.visits(inventory)}) WHERE source = 'claims'),
-        recorded AS (SELECT min(date) AS first, max(date) AS last FROM claims),
         spans AS (
-            SELECT person_id, coalesce(managed_care, false) AS managed,
-                greatest(start_date, first) AS start_date, least(end_date, last) AS end_date
-            FROM {read_parquet([inventory.folder / "enrolment.parquet"])}, recorded)
-        SELECT (
-            SELECT weighted_avg(managed::INTEGER, end_date - start_date + 1)
-            FROM spans WHERE end_date >= start_date
-        ) - (
-            SELECT avg(managed::INTEGER) FROM claims JOIN spans USING (person_id)
-            WHERE date BETWEEN start_date AND end_date)"""
+            SELECT person_id, coalesce(managed_care, false) AS managed, start_date,
+                least(end_date, DATE '9999-12-31') AS end_date
+            FROM {read_parquet([inventory.folder / "enrolment.parquet"])})
+        SELECT date, managed, count(*) AS claims, 0 AS change FROM claims
+        LEFT JOIN spans ON claims.person_id = spans.person_id AND date BETWEEN start_date AND end_date
+        GROUP BY ALL
+        UNION ALL SELECT start_date, managed, 0, count(*) FROM spans GROUP BY ALL
+        UNION ALL SELECT end_date + 1, managed, 0, -count(*) FROM spans GROUP BY ALL"""
+    write_parquet(connection, query, inventory.folder / MANAGED_CARE)
+
+
+def _unseen_in_managed_care(connection: Connection, files: list[Path]) -> float:
+    """The share of enrolled days that are in managed care, less the share of the claims that fall on them."""
+    if not files[0].exists():
+        return 0
+    query = f"""
+        WITH days AS (FROM {read_parquet(files)}),
+        recorded AS (SELECT min(date) AS first, max(date) AS last FROM days WHERE claims > 0),
+        counts AS (
+            SELECT managed, claims, change * greatest(0, last + 1 - greatest(date, first)) AS enrolled
+            FROM days, recorded WHERE managed IS NOT NULL)
+        SELECT sum(enrolled * managed::INTEGER) / nullif(sum(enrolled), 0)
+            - sum(claims * managed::INTEGER) / nullif(sum(claims), 0)
+        FROM counts"""
     return float(connection.execute(query).fetchall()[0][0] or 0)

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
 from prevalens.errors import InputError
+from prevalens.extract.canonical.links import REDATED
 from prevalens.extract.database import Connection, exact_path, literal, read_parquet
 from prevalens.extract.ingest.pieces import Inventory, Piece, PieceSummary, RowProblem, stacked
 from prevalens.extract.ingest.problems import bad_rows_beside
@@ -33,9 +35,8 @@ def quality_table(counts: Iterable[QualityCount]) -> pl.DataFrame:
     return pl.DataFrame([count._asdict() for count in kept], QUALITY.dtypes)
 
 
-def account_of(audit: Audit) -> Iterator[QualityCount]:
+def account_of(piece: Piece, audit: Audit) -> Iterator[QualityCount]:
     """A row is set aside for the first reason that applies, in this order."""
-    piece = audit.piece
     aside = [
         *((problem.reason, problem.rows, problem.example is not None) for problem in piece.problems),
         ("replaced by a later delivery", piece.superseded, False),
@@ -52,7 +53,8 @@ def account_of(audit: Audit) -> Iterator[QualityCount]:
         yield note(piece.origin, piece.table, "not UTF-8, so read as Windows-1252", piece.rows)
 
 
-def notes_on_persons(connection: Connection, inventory: Inventory) -> Iterator[QualityCount]:
+def notes_on_persons(connection: Connection, inventory: Inventory) -> Iterator[tuple[str, str, int]]:
+    """The table, the reason and the count, for one shard."""
     persons = inventory.of_kind("persons")[0].table
     tests = {
         "persons with no date of birth": "birth_date IS NULL",
@@ -62,16 +64,16 @@ def notes_on_persons(connection: Connection, inventory: Inventory) -> Iterator[Q
     }
     counts = ", ".join(f"count(*) FILTER ({test})" for test in tests.values())
     found = connection.execute(f"SELECT {counts} FROM persons").fetchall()[0]
-    yield from (note(None, persons, reason, rows) for reason, rows in zip(tests, found, strict=True))
+    yield from ((persons, reason, rows) for reason, rows in zip(tests, found, strict=True))
     for piece in inventory.of_kind("enrolment")[:1]:
         spans = read_parquet([inventory.folder / "enrolment.parquet"])
         unplaced = connection.execute(f"SELECT count(*) FROM {spans} WHERE area IS NULL").fetchall()[0][0]
-        yield note(None, piece.table, "spans with no area", unplaced)
+        yield piece.table, "spans with no area", unplaced
 
 
-def notes_on_reading(inventory: Inventory) -> Iterator[QualityCount]:
+def added_up(notes: Iterable[tuple[str, str, int]]) -> Iterator[QualityCount]:
     totals: Counter[tuple[str, str]] = Counter()
-    for table, reason, rows in inventory.notes:
+    for table, reason, rows in notes:
         totals[table, reason] += rows
     yield from (note(None, table, reason, rows) for (table, reason), rows in totals.items())
 
@@ -84,15 +86,18 @@ def notes_on_volume(volume: pl.DataFrame) -> Iterator[QualityCount]:
 _COLUMNS = {"file": "VARCHAR", "table": "VARCHAR", "line": "BIGINT", "reason": "VARCHAR", "cells": "VARCHAR"}
 
 
-def write_bad_rows(connection: Connection, inventory: Inventory) -> None:
-    selects = (_bad_rows(inventory, number) for number, piece in enumerate(inventory.pieces) if _bad(piece))
+def write_bad_rows(connection: Connection, inventory: Inventory, shards: list[Path]) -> None:
+    redated = read_parquet(folder / REDATED for folder in shards)
+    selects = (
+        _bad_rows(inventory, number, redated) for number, piece in enumerate(inventory.pieces) if _bad(piece)
+    )
     target = literal(str(inventory.folder / "bad_rows.csv"))
     connection.execute(f"COPY (FROM ({stacked(selects, _COLUMNS)}) ORDER BY ALL) TO {target} (FORMAT csv)")
 
 
-def _bad_rows(inventory: Inventory, number: int) -> str:
+def _bad_rows(inventory: Inventory, number: int, redated: str) -> str:
     piece = inventory.pieces[number]
-    rows = inventory.folder / piece.paths[0]
+    rows = inventory.folder / piece.ingested
     lines = f"""read_csv(
         {literal(exact_path(bad_rows_beside(rows)))}, columns = {{row: 'BIGINT', line: 'BIGINT'}},
         auto_detect = false, header = false, hive_partitioning = false)"""
@@ -102,7 +107,7 @@ def _bad_rows(inventory: Inventory, number: int) -> str:
             SELECT file_row_number AS row, problem AS reason, cells
             FROM {read_parquet([rows])} WHERE problem IS NOT NULL)
         JOIN {lines} USING (row)
-        ANTI JOIN (FROM redated WHERE piece = {number}) USING (row)"""
+        ANTI JOIN (FROM {redated} WHERE piece = {number}) USING (row)"""
 
 
 def too_many_bad(table: str, pieces: Sequence[PieceSummary | Piece], extract: Extract) -> str | None:

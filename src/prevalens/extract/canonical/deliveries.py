@@ -1,0 +1,73 @@
+"""Finds the claims and spans that a later delivery replaces. A revised claim may name another person."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from prevalens.extract.cache import Cache
+from prevalens.extract.database import Connection, read_parquet
+from prevalens.extract.hashes import distinct, repeats, write_hashes
+from prevalens.extract.ingest.pieces import Inventory, Piece, relative, version_key
+
+SUPERSEDED = "superseded.parquet"
+_SCHEMA = pa.schema({"in_table": pa.string(), "key": pa.uint64(), "delivery": pa.int32()})
+
+
+def write_keys(connection: Connection, rows: Path, key: str, path: Path) -> None:
+    """A row that the layout leaves out replaces too: a claim that is refused later no longer counts."""
+    batches = connection.sql(
+        f"SELECT {key} FROM {read_parquet([rows])} WHERE {key} IS NOT NULL"
+    ).to_arrow_reader()
+    write_hashes((distinct(np.sort(batch[0].to_numpy())) for batch in batches), path)
+
+
+def write_superseded(
+    inventory: Inventory, keys_of: Callable[[Piece], Path], shard: int = 0, shards: int = 1
+) -> Path:
+    """Lists each key that is in several deliveries, with the last of them. These shards are of keys."""
+    with pq.ParquetWriter(
+        inventory.folder / SUPERSEDED, _SCHEMA, use_dictionary=["in_table", "delivery"]
+    ) as file:
+        for table in inventory.tables:
+            pieces = _revisable(inventory, table)
+            for keys, by_file in repeats([keys_of(piece) for piece in pieces], shard, shards):
+                first, last = np.full(len(keys), 2**30), np.full(len(keys), -1)
+                for piece, times in zip(pieces, by_file, strict=True):
+                    first[times > 0] = first[times > 0].clip(max=piece.delivery)
+                    last[times > 0] = last[times > 0].clip(min=piece.delivery)
+                if (again := first < last).any():
+                    file.write_table(
+                        pa.table([pa.repeat(table, again.sum()), keys[again], last[again]], _SCHEMA)
+                    )
+    return inventory.folder / SUPERSEDED
+
+
+def _revisable(inventory: Inventory, table: str) -> list[Piece]:
+    keyed = [piece for piece in inventory.of_table(table) if version_key(piece.columns)]
+    return keyed if len({piece.delivery for piece in keyed}) > 1 else []
+
+
+def find_superseded(connection: Connection, inventory: Inventory, cache: Cache) -> None:
+    """For an extract of one shard, where no other job has listed the keys."""
+
+    def keys_of(piece: Piece) -> Path:
+        if not cache.holds(path := cache.path(f"keys {piece.token}", "hashes")):
+            write_keys(connection, inventory.folder / piece.ingested, str(version_key(piece.columns)), path)
+        return path
+
+    if any(_revisable(inventory, table) for table in inventory.tables):
+        inventory.superseded = [relative(write_superseded(inventory, keys_of), inventory.folder)]
+
+
+def count_superseded(connection: Connection, inventory: Inventory) -> None:
+    for piece in (piece for table in inventory.tables for piece in _revisable(inventory, table)):
+        query = f"""
+            SELECT count(*), sum(hash({version_key(piece.columns)})) FROM {inventory.scan(piece)}
+            WHERE problem IS NULL AND {inventory.in_shard(piece)} AND {inventory.is_superseded(piece)}"""
+        piece.superseded, digest = connection.execute(query).fetchall()[0]
+        if piece.superseded:
+            piece.stores_superseded = True
+            piece.token += f" superseded {digest}"

@@ -1,0 +1,76 @@
+"""For a study of several shards: a copy of each file's rows in which a shard can read its own alone."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from prevalens.extract.canonical.deliveries import SUPERSEDED, write_keys, write_superseded
+from prevalens.extract.database import connect
+from prevalens.extract.ingest.pieces import (
+    Inventory,
+    Piece,
+    buckets_of,
+    read_parts,
+    relative,
+    version_key,
+    write_parts,
+)
+from prevalens.limits import Limits
+
+ROWS_AT_A_TIME = 2_000_000
+
+
+def split_rows(ingested: Path, shards: int, out: Path, limits: Limits) -> None:
+    """Also lists the keys by which a later delivery replaces rows."""
+    parts = read_parts(ingested)
+    for part in parts:
+        rows = ingested / f"{part.stem}.parquet"
+        if "bucket" in part.filled:
+            _group_by_shard(rows, shards, out / rows.name)
+        if key := version_key(part.filled):
+            with connect(limits) as connection:
+                write_keys(connection, rows, key, out / f"{part.stem}.hashes")
+    write_parts(parts, out)
+
+
+def _group_by_shard(rows: Path, shards: int, copy: Path) -> None:
+    """A row group holds one shard's rows, and its range of buckets tells DuckDB whose."""
+    texts = [field.name for field in pq.read_schema(rows) if field.type == pa.string()]
+    labels = [name for name in texts if name not in ("person_id", "found", "cells")]
+    firsts = [buckets_of(shard, shards)[0] for shard in range(shards)]
+    with pq.ParquetFile(rows, read_dictionary=labels, pre_buffer=False) as source:
+        options = {"use_dictionary": labels, "write_statistics": ["bucket", "problem"], "store_schema": False}
+        with pq.ParquetWriter(copy, source.schema_arrow, compression="lz4", **options) as writer:
+            groups = range(source.num_row_groups)
+            step = max(1, ROWS_AT_A_TIME * len(groups) // max(1, source.metadata.num_rows))
+            for start in groups[::step]:
+                table = source.read_row_groups(groups[start : start + step], use_threads=False)
+                buckets = table["bucket"].to_numpy()
+                order = np.argsort(buckets, kind="stable")
+                table = table.unify_dictionaries().combine_chunks()
+                for of_shard in np.split(order, buckets[order].searchsorted(firsts[1:])):
+                    if len(of_shard):
+                        writer.write_table(table.take(np.sort(of_shard)))
+
+
+def list_superseded(inventory: Inventory, split: dict[str, Path], shard: int, shards: int) -> None:
+    """`split` gives the folders of `split_rows` by the names of those of `ingest`."""
+    write_superseded(inventory, lambda piece: _copy_of(piece, split).with_suffix(".hashes"), shard, shards)
+
+
+def narrow(
+    inventory: Inventory, split: dict[str, Path], superseded: Sequence[Path], shard: int, shards: int
+) -> None:
+    inventory.buckets = buckets_of(shard, shards)
+    inventory.superseded = [relative(folder / SUPERSEDED, inventory.folder) for folder in superseded]
+    for piece in inventory.pieces:
+        if "bucket" in piece.filled:
+            piece.paths = [relative(_copy_of(piece, split), inventory.folder)]
+
+
+def _copy_of(piece: Piece, split: dict[str, Path]) -> Path:
+    ingested = Path(piece.ingested)
+    return split[ingested.parent.name] / ingested.name
