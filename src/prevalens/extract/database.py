@@ -2,13 +2,17 @@
 
 import re
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import duckdb
 
 from prevalens.limits import Limits
+
+if TYPE_CHECKING:
+    import pyarrow
 
 Connection: TypeAlias = duckdb.DuckDBPyConnection
 
@@ -29,7 +33,7 @@ def connect(limits: Limits) -> Connection:
             "autoload_known_extensions": False,
         }
     )
-    connection.execute("SET enable_progress_bar = false")
+    connection.execute("SET enable_progress_bar = false; SET streaming_buffer_size = '16MB'")
     return connection
 
 
@@ -67,6 +71,26 @@ def write_parquet(connection: Connection, query: str, path: Path) -> int:
     return int(
         connection.execute(f"COPY ({query}) TO {literal(str(path.absolute()))} ({options})").fetchall()[0][0]
     )
+
+
+# Through Arrow, DuckDB's errors come as OSError, and only their first words tell them from the system's.
+_ERRORS = {
+    "Invalid Input Error": duckdb.InvalidInputException,
+    "Conversion Error": duckdb.ConversionException,
+    "Out of Memory Error": duckdb.OutOfMemoryException,
+}
+
+
+@contextmanager
+def streamed(connection: Connection, query: str, rows: int) -> Iterator["pyarrow.RecordBatchReader"]:
+    """The result in batches of that many rows."""
+    try:
+        with connection.sql(query).to_arrow_reader(rows) as reader:
+            yield reader
+    except OSError as error:
+        if error.errno is not None:
+            raise
+        raise _ERRORS.get(str(error).partition(":")[0], duckdb.Error)(str(error)) from None
 
 
 def filled_cells(connection: Connection, path: Path) -> dict[str, int]:

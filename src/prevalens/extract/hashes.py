@@ -35,7 +35,7 @@ def _write_run(run: Hashes, file: BinaryIO) -> None:
 
 
 def distinct(ordered: Hashes) -> Hashes:
-    """Of sorted hashes. NumPy's `unique` would not use their order."""
+    """Drops each hash that equals the one before it."""
     return ordered[np.r_[True, ordered[1:] != ordered[:-1]][: len(ordered)]]
 
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from prevalens.extract.canonical.deliveries import SUPERSEDED, write_keys, write_superseded
 from prevalens.extract.database import connect
 from prevalens.extract.ingest.pieces import (
+    BUCKETS,
     Inventory,
     Piece,
     buckets_of,
@@ -18,9 +18,10 @@ from prevalens.extract.ingest.pieces import (
     version_key,
     write_parts,
 )
+from prevalens.extract.ingest.storage import ROWS_IN_A_GROUP, open_writer, repetitive
 from prevalens.limits import Limits
 
-ROWS_AT_A_TIME = 2_000_000
+ROWS_AT_A_TIME = 2**20
 
 
 def split_rows(ingested: Path, shards: int, out: Path, limits: Limits) -> None:
@@ -38,22 +39,21 @@ def split_rows(ingested: Path, shards: int, out: Path, limits: Limits) -> None:
 
 def _group_by_shard(rows: Path, shards: int, copy: Path) -> None:
     """A row group holds one shard's rows, and its range of buckets tells DuckDB whose."""
-    texts = [field.name for field in pq.read_schema(rows) if field.type == pa.string()]
-    labels = [name for name in texts if name not in ("person_id", "found", "cells")]
     firsts = [buckets_of(shard, shards)[0] for shard in range(shards)]
-    with pq.ParquetFile(rows, read_dictionary=labels, pre_buffer=False) as source:
-        options = {"use_dictionary": labels, "write_statistics": ["bucket", "problem"], "store_schema": False}
-        with pq.ParquetWriter(copy, source.schema_arrow, compression="lz4", **options) as writer:
-            groups = range(source.num_row_groups)
-            step = max(1, ROWS_AT_A_TIME * len(groups) // max(1, source.metadata.num_rows))
-            for start in groups[::step]:
-                table = source.read_row_groups(groups[start : start + step], use_threads=False)
-                buckets = table["bucket"].to_numpy()
-                order = np.argsort(buckets, kind="stable")
-                table = table.unify_dictionaries().combine_chunks()
-                for of_shard in np.split(order, buckets[order].searchsorted(firsts[1:])):
-                    if len(of_shard):
-                        writer.write_table(table.take(np.sort(of_shard)))
+    with (
+        pq.ParquetFile(rows, read_dictionary=repetitive(pq.read_schema(rows)), pre_buffer=False) as source,
+        open_writer(copy, source.schema_arrow) as writer,
+    ):
+        groups, step = range(source.num_row_groups), ROWS_AT_A_TIME // ROWS_IN_A_GROUP
+        for start in groups[::step]:
+            table = source.read_row_groups(groups[start : start + step], use_threads=False)
+            table = table.unify_dictionaries().combine_chunks()
+            owners = np.searchsorted(firsts, np.arange(BUCKETS), "right").astype(np.int16)[
+                table["bucket"].to_numpy()
+            ]
+            for of_shard in np.split(np.argsort(owners, kind="stable"), np.bincount(owners).cumsum()):
+                if len(of_shard):
+                    writer.write_table(table.take(of_shard))
 
 
 def list_superseded(inventory: Inventory, split: dict[str, Path], shard: int, shards: int) -> None:

@@ -1,5 +1,6 @@
 """Dispensings and injections, each with its share of the minimum dose, and the days that they cover."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from prevalens.extract.canonical.views import Available, Scan
 from prevalens.extract.database import Connection, literal, literals
 
 MAX_DAYS_SUPPLY = 365
+MOST_IN_A_PATTERN = 2000
 
 USED = "usable"
 REVERSAL = "reversal"
@@ -53,9 +55,8 @@ _PRODUCTS = """
     WHERE regexp_matches(lower(strip_accents(coalesce(ingredient, name))), $names)
     ORDER BY ALL
 """
-_BY_PRODUCT = "product IN (SELECT unnest({}))"
 _BY_TEXT = "regexp_extract(lower(strip_accents(drug)), {}) <> ''"
-_BY_PROCEDURE = "regexp_extract(product, {}) <> ''"
+_BY_CODE = "regexp_extract(product, {}) <> ''"
 _DISPENSINGS = """
     SELECT person, (date - DATE '1970-01-01')::INTEGER AS day, product, drug, quantity, days_supply,
            concat_ws(' ', strength, route) AS details, dose_mg * coalesce(doses_per_day, 1) AS ordered_mg,
@@ -118,14 +119,21 @@ def _listed_dispensings(
 ) -> pl.DataFrame:
     tests = []
     if products and available.has("dispensings", "product"):
-        tests.append(_BY_PRODUCT.format(literals(products)))
+        tests.append(_by_product(products))
     if available.has("dispensings", "drug"):
         tests.append(_BY_TEXT.format(literal(name_pattern(drugs))))
     if drugs.procedures and available.has("dispensings", "product"):
-        tests.append(_BY_PROCEDURE.format(literal(procedure_pattern(drugs.procedures))))
+        tests.append(_BY_CODE.format(literal(procedure_pattern(drugs.procedures))))
     listed = scan("dispensings", f"FROM dispensings WHERE {' OR '.join(tests) or 'false'}")
     rows: pl.DataFrame = connection.sql(_DISPENSINGS.format(listed=listed)).pl()
     return rows
+
+
+def _by_product(products: list[str]) -> str:
+    """A pattern is tested within the Parquet scan, once for each distinct code. A long list needs a join."""
+    if len(products) > MOST_IN_A_PATTERN:
+        return f"product IN (SELECT unnest({literals(products)}))"
+    return _BY_CODE.format(literal(f"^(?:{'|'.join(map(re.escape, products))})$"))
 
 
 def _identify_labels(rows: pl.DataFrame, products: dict[str, Drug], drugs: DrugList) -> pl.DataFrame:

@@ -26,11 +26,14 @@ WHERE date BETWEEN '{first}' AND '{last}' GROUP BY ALL
 """
 _LABELS = """
 WITH fills AS NOT MATERIALIZED (
-    SELECT person_id, product, drug FROM dispensings WHERE date BETWEEN $first AND $last),
+    SELECT person_hash, product, drug FROM dispensings WHERE date BETWEEN $first AND $last),
 labels AS (SELECT product, drug, sum(fills)::BIGINT AS fills FROM {counted} GROUP BY ALL),
 held AS (
-    SELECT product, drug, count(*) AS diagnosed_fills, list(DISTINCT hash(person_id)) AS persons
-    FROM fills SEMI JOIN (FROM numbered SEMI JOIN diagnosed USING (person)) USING (person_id) GROUP BY ALL)
+    SELECT product, drug, count(*) AS diagnosed_fills, list(DISTINCT person_hash) AS persons
+    FROM fills
+    SEMI JOIN (SELECT hash(person_id) AS person_hash FROM numbered SEMI JOIN diagnosed USING (person))
+        USING (person_hash)
+    GROUP BY ALL)
 SELECT labels.product, labels.drug, fills, coalesce(diagnosed_fills, 0) AS diagnosed_fills,
     coalesce(persons, []) AS persons,
     CASE WHEN labels.product IN (SELECT unnest($products::VARCHAR[]))

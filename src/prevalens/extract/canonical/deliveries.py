@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from prevalens.extract.cache import Cache
-from prevalens.extract.database import Connection, read_parquet
-from prevalens.extract.hashes import distinct, repeats, write_hashes
+from prevalens.extract.database import Connection, read_parquet, streamed
+from prevalens.extract.hashes import RUN, distinct, repeats, write_hashes
 from prevalens.extract.ingest.pieces import Inventory, Piece, relative, version_key
 
 SUPERSEDED = "superseded.parquet"
@@ -18,10 +18,10 @@ _SCHEMA = pa.schema({"in_table": pa.string(), "key": pa.uint64(), "delivery": pa
 
 def write_keys(connection: Connection, rows: Path, key: str, path: Path) -> None:
     """A row that the layout leaves out replaces too: a claim that is refused later no longer counts."""
-    batches = connection.sql(
-        f"SELECT {key} FROM {read_parquet([rows])} WHERE {key} IS NOT NULL"
-    ).to_arrow_reader()
-    write_hashes((distinct(np.sort(batch[0].to_numpy())) for batch in batches), path)
+    query = f"SELECT {key} FROM {read_parquet([rows])} WHERE {key} IS NOT NULL"
+    # The lines of one claim follow each other, and one of them will do.
+    with streamed(connection, query, RUN) as batches:
+        write_hashes((distinct(batch[0].to_numpy()) for batch in batches), path)
 
 
 def write_superseded(

@@ -20,6 +20,7 @@ VISITS = {
 DIAGNOSIS = VISITS | {"code": "VARCHAR", "system": "VARCHAR", "position": "INTEGER"}
 DISPENSINGS = {
     "person_id": "VARCHAR",
+    "person_hash": "UBIGINT",
     "date": "DATE",
     "product": "VARCHAR",
     "drug": "VARCHAR",
@@ -34,7 +35,7 @@ DISPENSINGS = {
 }
 
 
-_SHARED = {*VISITS, "claim_id", "code_system", "quantity"} - {"source", "record"}
+_SHARED = {*VISITS, "person_hash", "claim_id", "code_system", "quantity"} - {"source", "record"}
 # The dose of a hospital order may be a range, 0.5-2, and may group its thousands, 25,000.
 _FIRST_NUMBER = r"regexp_extract(replace(dose, ',', ''), '^\s*([\d.]+)', 1)"
 _DAYS = """CASE WHEN days_supply IS NULL OR (days_supply = 0 AND end_date > date)
@@ -86,7 +87,7 @@ def dispensings(inventory: Inventory, among: list[Piece] | None = None) -> str:
     drug, strength, route = map(vocabulary.text, ("drug", "strength", "route"))
     selects = (
         f"""
-        SELECT person_id, date, product, claim_id, doses_per_day, prescribed,
+        SELECT person_id, person_hash, date, product, claim_id, doses_per_day, prescribed,
             quantity * {_times_filled(group)} AS quantity,
             {_DAYS} * {_times_filled(group)} AS days_supply,
             {drug} || coalesce(' ' || {strength}, '') AS drug, {strength} AS strength, {route} AS route,
@@ -119,7 +120,7 @@ def visit(inventory: Inventory, piece: Piece) -> str:
         person_id, date, CASE WHEN end_date >= date THEN end_date END AS end_date, {source} AS source,
         CASE WHEN {source} = 'stays' THEN 'inpatient' ELSE {setting} END AS setting, {specialty} AS specialty,
         CASE WHEN claim_id IS NULL THEN {content_hash(_record_key(inventory, piece))}
-            ELSE hash(person_id, {source}, claim_id) END AS record"""
+            ELSE hash(person_hash, {source}, claim_id) END AS record"""
 
 
 def _record_key(inventory: Inventory, piece: Piece) -> list[str]:
@@ -138,6 +139,8 @@ def content_hash(columns: list[str]) -> str:
 def _comparable(column: str) -> str:
     if field_of(column) in (*DIAGNOSES, "procedure"):
         return vocabulary.code(column, is_diagnosis=False)
+    if column == "person_id":
+        return "person_hash"
     if column in ("setting", "specialty", "code_system", "position", "sex", "area", "drug"):
         return f"lower(trim({column}))"
     return identifier(column)

@@ -5,7 +5,8 @@
     visits       person_id, date, end_date, source, setting, specialty, record
     diagnoses    those of visits, and code, system (icd9, icd10, snomed, other or null), position
     procedures   those of visits, and code, quantity
-    dispensings  person_id, date, product, drug, quantity, days_supply, prescribed, and what an order has
+    dispensings  person_id, date, product, drug, quantity, days_supply, prescribed, and what an order has;
+                 also person_hash, the hash of person_id, which is quicker to read
     products     product, ingredient, strength_mg, per_ml, container_ml, form, route, name, atc
 
 OMOP fills two more: `diagnosis_concepts`, like `diagnoses` with a concept's id for the code, and

@@ -102,34 +102,34 @@ def omits_empty_last_cells(rows: list[list[str]], width: int) -> bool:
     return short >= max(2, len(rows) / 20) and all(row[-1] for row in rows)
 
 
-def could_span_lines(path: Path) -> bool:
-    """Whether some line has an odd number of quotation marks."""
-    is_open = False
+def count_lines(path: Path) -> int | None:
+    """None if a row could span lines, as some line has an odd number of quotation marks."""
+    lines, is_open, last = 0, False, LF
     with path.open("rb") as file:
         while block := file.read(BLOCK_BYTES):
+            text = np.frombuffer(block, np.uint8)
+            lines, last = lines + int(np.count_nonzero(text == LF)), block[-1]
             if is_open or b'"' in block:
-                text = np.frombuffer(block, np.uint8)
                 inside = np.logical_xor.accumulate(text == ord('"')) ^ is_open
                 if inside[(text == LF) | (text == CR)].any():
-                    return True
+                    return None
                 is_open = bool(inside[-1])
-    return is_open
+    return None if is_open else lines + (last != LF)
 
 
 LF, CR = 10, 13
 
 
-def lines_of_rows(path: Path, wanted: Integers, rows: int) -> Integers | None:
+def lines_of_rows(path: Path, wanted: Integers, rows: int, lines: int) -> Integers | None:
     """The lines of the `wanted` rows (from 0, under one header line); None if a row spans lines."""
-    blank, lines = _blank_lines(path)
+    blank = np.empty(0, np.int64) if lines == rows + 1 else _blank_lines(path)
     if lines - len(blank) != rows + 1:
         return None
     rows_before_blank = blank - np.arange(len(blank)) - 2
     return wanted + 2 + np.searchsorted(rows_before_blank, wanted, side="right")
 
 
-def _blank_lines(path: Path) -> tuple[Integers, int]:
-    """Their numbers, and the number of lines in all."""
+def _blank_lines(path: Path) -> Integers:
     blank, lines, tail = [np.empty(0, np.int64)], 0, b"  "
     with path.open("rb") as file:
         while block := file.read(BLOCK_BYTES):
@@ -138,4 +138,4 @@ def _blank_lines(path: Path) -> tuple[Integers, int]:
             is_blank = (text[ends - 1] == LF) | ((text[ends - 1] == CR) & (text[ends - 2] == LF))
             blank.append(lines + 1 + np.flatnonzero(is_blank))
             lines, tail = lines + len(ends), (tail + block[-2:])[-2:]
-    return np.concatenate(blank), lines + (not tail.endswith(b"\n"))
+    return np.concatenate(blank)

@@ -162,6 +162,7 @@ def _number(name: str, text: str, notation: Notation) -> ColumnSql:
     return ColumnSql(name, text, quick, value, "is not a number")
 
 
+_OF_PERSON = f"hash(person_id) AS person_hash, (hash(person_id) % {BUCKETS})::USMALLINT AS bucket,"
 BLANK = "the row is blank"
 HEADER_AGAIN = "the row repeats the header"
 FILTERED = "left out by the layout's keep or skip"
@@ -195,10 +196,10 @@ def typed_query(raw: RawRows, binding: Binding, notation: Notation, date_pattern
         judged AS (SELECT *, CASE {reasons} END AS flaw FROM typed)
         SELECT
             {", ".join(map(identifier, names))},
-            {f"(hash(person_id) % {BUCKETS})::USMALLINT AS bucket," if "person_id" in names else ""}
+            {_OF_PERSON if "person_id" in names else ""}
             {"line," if raw.has_lines else ""}
             CASE WHEN flaw IS NULL THEN NULL {_whens(_non_data_rows(binding))} ELSE flaw END AS problem,
-            CASE WHEN flaw IS NULL THEN NULL {found} END AS found,
+            CASE WHEN flaw IS NULL THEN NULL {found} END::VARCHAR AS found,
             CASE WHEN flaw <> {literal(FILTERED)} THEN json_object({cells})::VARCHAR END AS cells
         FROM judged"""
 

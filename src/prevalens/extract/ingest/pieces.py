@@ -64,7 +64,7 @@ def buckets_of(shard: int, shards: int) -> tuple[int, int]:
     return shard * BUCKETS // shards, (shard + 1) * BUCKETS // shards - 1
 
 
-_BOOKKEEPING = ("bucket", "line", "problem", "found", "cells")
+_BOOKKEEPING = ("person_hash", "bucket", "line", "problem", "found", "cells")
 
 
 class Piece(BaseModel):
@@ -115,7 +115,7 @@ def relative(path: Path, folder: Path) -> str:
 def version_key(columns: Iterable[str]) -> str | None:
     """What a later delivery must repeat to replace a row. It may, for one, close an open span."""
     if "start_date" in columns:
-        return "hash(person_id, start_date)"
+        return "hash(person_hash, start_date)"
     return "claim_id" if "claim_id" in columns else None
 
 

@@ -59,7 +59,9 @@ def _keep_bad_rows(connection: Connection, rows: Path, total: int, raw: RawRows)
         """
     ).fetchnumpy()
     places = np.asarray(bad["row"])
-    lines = lines_of_rows(raw.untouched, places, total) if raw.untouched else np.asarray(bad["line"])
+    lines = (
+        lines_of_rows(raw.untouched, places, total, raw.lines) if raw.untouched else np.asarray(bad["line"])
+    )
     if lines is None:
         raise UntidyFile
     np.savetxt(bad_rows_beside(rows), np.column_stack([places, lines]), "%d", ",")

@@ -6,7 +6,7 @@ from pathlib import Path
 from prevalens.extract.database import exact_path, literal
 from prevalens.extract.files.encodings import wide_encoding
 from prevalens.extract.files.headers import Header
-from prevalens.extract.files.lines import could_span_lines, repair
+from prevalens.extract.files.lines import count_lines, repair
 from prevalens.extract.files.stored import MAX_LINE_BYTES, StoredFile
 
 
@@ -18,6 +18,8 @@ class RawRows:
     """The query also gives `line`."""
     untouched: Path | None = None
     """A text file that DuckDB reads as it stands, and that may yet prove to need repair."""
+    lines: int = 0
+    """In that file."""
     numeric: dict[int, int] = field(default_factory=dict)
     """For each column stored as numbers, the digits that its type holds exactly."""
     is_sas: bool = False
@@ -33,11 +35,14 @@ def as_it_stands(file: StoredFile, header: Header, folder: Path) -> RawRows | No
         return None
     # Python unpacks, because DuckDB reads gzip on one thread and does not verify its checksum.
     path = file.unpacked(folder / "unpacked")
-    if could_span_lines(path):  # DuckDB would make one row of all those between two stray quotation marks.
+    # DuckDB would make one row of all those between two stray quotation marks.
+    if (lines := count_lines(path)) is None:
         return None
     columns = [f"c{place}" for place in range(len(header.names))]
     return RawRows(
-        f"SELECT *, NULL::VARCHAR AS fault FROM {_read_csv(path, header, columns, 1)}", untouched=path
+        f"SELECT *, NULL::VARCHAR AS fault FROM {_read_csv(path, header, columns, 1)}",
+        untouched=path,
+        lines=lines,
     )
 
 

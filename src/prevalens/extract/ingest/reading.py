@@ -14,7 +14,7 @@ from duckdb import sqltypes
 from duckdb.func import FunctionNullHandling
 
 from prevalens.errors import InputError
-from prevalens.extract.database import Connection, connect, filled_cells, literal, read_parquet, write_parquet
+from prevalens.extract.database import Connection, connect, literal, read_parquet
 from prevalens.extract.files.headers import Header, read_header
 from prevalens.extract.files.stored import damaged
 from prevalens.extract.ingest.columns import BLANK, MACROS, text_of, typed_query
@@ -36,6 +36,7 @@ from prevalens.extract.ingest.problems import (
     rows_read,
 )
 from prevalens.extract.ingest.raw import RawRows, as_it_stands, repaired
+from prevalens.extract.ingest.storage import write_rows
 from prevalens.extract.layouts.binding import Binding, bind, expected_names, field_of
 from prevalens.extract.layouts.layout import CODES, DATES, IDENTIFIERS, NUMBERS, Layout, load_layout
 from prevalens.extract.layouts.sources import Source
@@ -114,8 +115,9 @@ class TableReader:
         dates = {name: sample[name][:: len(sample[name]) // 20 + 1] for name in sorted(DATES & set(sample))}
         patterns = {name: _quickest(notation.dates, name, cells) for name, cells in dates.items()}
         bad_rows_beside(rows).unlink(missing_ok=True)
-        total = write_parquet(self.connection, typed_query(self.raw, self.binding, notation, patterns), rows)
-        filled = filled_cells(self.connection, rows)
+        total, filled = write_rows(
+            self.connection, typed_query(self.raw, self.binding, notation, patterns), rows
+        )
         problems = (
             account_for(self.connection, rows, total, self.raw, self.origin) if filled["problem"] else []
         )

@@ -6,26 +6,25 @@ the persons table says the same of the persons whom they name.
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Self
+from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from prevalens.extract.cache import Cache
 from prevalens.extract.canonical import records, vocabulary
-from prevalens.extract.database import Connection
-from prevalens.extract.hashes import Hashes, distinct, repeats, write_hashes
+from prevalens.extract.database import Connection, streamed
+from prevalens.extract.hashes import Hashes, repeats, write_hashes
 from prevalens.extract.ingest.pieces import Inventory, Piece
 from prevalens.extract.layouts.binding import field_of
 from prevalens.extract.layouts.layout import DIAGNOSES, RECORDS
 
-ROWS_IN_A_BATCH = 1_000_000
+ROWS_IN_A_BATCH = 2**18
 UNMATCHED_IDS_KEPT = 1_000
 UNCERTAIN = "a diagnosis that is ruled out or only possible, and does not count"
 AFTER_DEATH = "dated after the person's death"
@@ -56,40 +55,44 @@ class CachedAudit(BaseModel):
     """A digest of what the persons table said."""
 
 
-@dataclass(frozen=True)
 class Listed:
-    """The persons table, in order of the identifiers' hashes."""
+    """The persons table, by the hashes of the identifiers. It is looked up for every row of the extract."""
 
-    persons: Hashes
-    died: NDArray[np.int32]
-    if_absent: int
-
-    @classmethod
-    def read(cls, connection: Connection, *, any_person: bool) -> Self:
+    def __init__(self, connection: Connection, *, any_person: bool) -> None:
         query = f"""
             SELECT hash(person_id) AS person,
                 coalesce(death_date - DATE '1970-01-01', {_ALIVE})::INTEGER AS died
             FROM persons"""
         table = connection.sql(query).pl().sort("person")
-        return cls(table["person"].to_numpy(), table["died"].to_numpy(), _ALIVE if any_person else _UNLISTED)
+        # A last entry, past every hash, stands for whoever is not listed.
+        self.persons = np.append(table["person"].to_numpy(), np.uint64(2**64 - 1))
+        self.died = np.append(table["died"].to_numpy(), np.int32(_ALIVE if any_person else _UNLISTED))
+        self._shift = np.uint64(63 - len(self.persons).bit_length())
+        sizes = np.bincount((self.persons >> self._shift).view(np.int64))
+        self._firsts = (sizes.cumsum() - sizes).astype(np.int32)
 
-    def deaths(self, persons: Hashes, last_day: int) -> NDArray[np.int32]:
-        """A death from that day on bears on no row, and counts as none."""
-        if not len(self.persons):
-            return np.full(len(persons), self.if_absent, np.int32)
-        at = self.persons.searchsorted(persons).clip(max=len(self.persons) - 1)
-        died = np.where(self.persons[at] == persons, self.died[at], self.if_absent)
-        return np.where(died < last_day, died, _ALIVE).astype(np.int32)
+    def find(self, persons: Hashes) -> NDArray[np.int32]:
+        """Their places. A binary search would take four times as long as starting from the leading bits."""
+        at = self._firsts.take((persons >> self._shift).view(np.int64))
+        looking = np.flatnonzero(self.persons.take(at) != persons)
+        while len(looking):
+            is_absent = self.persons[at[looking]] > persons[looking]
+            at[looking[is_absent]] = len(self.persons) - 1
+            looking = looking[~is_absent]
+            at[looking] += 1
+            looking = looking[self.persons[at[looking]] != persons[looking]]
+        return at
 
     def digest(self, persons: Hashes, last_day: int) -> str:
-        return hashlib.sha256(self.deaths(persons, last_day).data).hexdigest()
+        """A death from that day on bears on no row, and counts as none."""
+        return hashlib.sha256(self.died.take(self.find(persons)).clip(max=last_day).data).hexdigest()
 
 
 def audit_shard(
     connection: Connection, inventory: Inventory, cache: Cache, *, any_person: bool = False
 ) -> list[Audit]:
     """One for each piece. Needs the table `persons`."""
-    listed = Listed.read(connection, any_person=any_person)
+    listed = Listed(connection, any_person=any_person)
     audits = [Audit() for _ in inventory.pieces]
     for table in inventory.tables:
         contents = {}
@@ -125,29 +128,31 @@ def _audit(
         found = CachedAudit.model_validate_json(counts.read_bytes())
         if found.deaths == listed.digest(np.fromfile(persons, np.uint64), found.last_day):
             return found.audit, contents
-    found, named = CachedAudit(), [np.empty(0, np.uint64)]
+    found, is_named, unlisted = CachedAudit(), np.zeros(len(listed.persons), bool), [np.empty(0, np.uint64)]
 
-    def hashes() -> Iterator[Hashes]:
-        for batch in connection.sql(query).to_arrow_reader(ROWS_IN_A_BATCH):
-            rows = pl.DataFrame(batch)
-            named.append(distinct(np.sort(rows["person"].to_numpy())))
-            if "day" in rows.columns:
-                found.last_day = max(found.last_day, int(rows["day"].to_numpy().max()))
-            deaths = pl.DataFrame({"person": named[-1], "died": listed.deaths(named[-1], found.last_day)})
-            yield _tally(found.audit, rows, deaths.filter(pl.col("died") != _ALIVE), list(notes))
-            if sum(map(len, named[1:])) > 2 * len(named[0]):
-                named[:] = [_union(named)]
+    def of_listed_persons(batch: pa.RecordBatch) -> Hashes:
+        rows = {name: batch[name].to_numpy(zero_copy_only=False) for name in batch.column_names}
+        is_named[at := listed.find(rows["person_hash"])] = True
+        unlisted.append(np.unique(rows["person_hash"][at == len(listed.persons) - 1]))
+        return _tally(found, rows | {"died": listed.died.take(at)}, list(notes))
 
-    write_hashes(hashes(), contents)
-    (everyone := _union(named)).tofile(persons)
-    found.deaths = listed.digest(everyone, found.last_day)
+    with streamed(connection, query, ROWS_IN_A_BATCH) as batches:
+        write_hashes(map(of_listed_persons, batches), contents)
+    absent = np.unique(np.concatenate(unlisted))
+    if found.audit.unmatched_rows:
+        found.audit.unmatched_ids = _first_identifiers(connection, inventory.good_rows(piece), absent)
+    (named := np.concatenate([listed.persons[:-1][is_named[:-1]], absent])).tofile(persons)
+    found.deaths = listed.digest(named, found.last_day)
     counts.write_text(found.model_dump_json(), encoding="utf-8")
     return found.audit, contents
 
 
-def _union(parts: list[Hashes]) -> Hashes:
-    # The stable sort merges runs that are in order already.
-    return distinct(np.sort(np.concatenate(parts), kind="stable"))
+def _first_identifiers(connection: Connection, rows: str, persons: Hashes) -> set[str]:
+    connection.register("unlisted", pl.DataFrame({"person_hash": persons}))
+    query = f"""
+        SELECT DISTINCT person_id FROM {rows} SEMI JOIN unlisted USING (person_hash)
+        ORDER BY person_id LIMIT {UNMATCHED_IDS_KEPT}"""
+    return {person for (person,) in connection.execute(query).fetchall()}
 
 
 def _query(inventory: Inventory, piece: Piece, notes: dict[str, str]) -> str:
@@ -155,11 +160,9 @@ def _query(inventory: Inventory, piece: Piece, notes: dict[str, str]) -> str:
     columns = [
         f"{records.content_hash(inventory.columns(piece.table))} AS content",
         *(["(date - DATE '1970-01-01')::INTEGER AS day"] if is_dated else []),
-        *(f"{test} AS note_{number}" for number, test in enumerate(notes.values())),
+        *(f"coalesce({test}, false) AS note_{number}" for number, test in enumerate(notes.values())),
     ]
-    return (
-        f"SELECT person_id, hash(person_id) AS person, {', '.join(columns)} FROM {inventory.good_rows(piece)}"
-    )
+    return f"SELECT person_hash, {', '.join(columns)} FROM {inventory.good_rows(piece)}"
 
 
 def _notes(inventory: Inventory, piece: Piece) -> dict[str, str]:
@@ -184,21 +187,19 @@ def _notes(inventory: Inventory, piece: Piece) -> dict[str, str]:
     return notes
 
 
-def _tally(audit: Audit, rows: pl.DataFrame, deaths: pl.DataFrame, notes: list[str]) -> Hashes:
-    """`deaths` has the persons who are dead or not listed. Returns the hashes of the listed persons' rows."""
-    found, unlisted = Audit(), deaths.filter(died=_UNLISTED)["person"]
-    if len(unlisted):
-        is_unmatched = rows["person"].is_in(unlisted.implode())
-        unmatched = rows["person_id"].filter(is_unmatched)
-        found.unmatched_rows = len(unmatched)
-        found.unmatched_ids = set(unmatched.unique().bottom_k(UNMATCHED_IDS_KEPT))
-        rows = rows.drop("person_id").filter(~is_unmatched)
-    found.notes = Counter({note: int(rows[f"note_{number}"].sum()) for number, note in enumerate(notes)})
-    if "day" in rows.columns:
-        dead = rows.select("person", "day").filter(pl.col("person").is_in(deaths["person"].implode()))
-        found.notes[AFTER_DEATH] = (
-            dead.join(deaths, on="person").filter(pl.col("day") > pl.col("died")).height
-        )
-        found.days = Counter(dict(rows["day"].cast(pl.Date).value_counts().iter_rows()))
-    audit.add(found)
-    return rows["content"].to_numpy()
+def _tally(found: CachedAudit, rows: dict[str, NDArray[Any]], notes: list[str]) -> Hashes:
+    """Returns the hashes of the listed persons' rows."""
+    audit, is_listed = found.audit, rows["died"] != _UNLISTED
+    if unmatched := len(is_listed) - int(np.count_nonzero(is_listed)):
+        audit.unmatched_rows += unmatched
+        rows = {name: column[is_listed] for name, column in rows.items() if name != "person_hash"}
+    audit.notes.update(
+        {note: int(np.count_nonzero(rows[f"note_{number}"])) for number, note in enumerate(notes)}
+    )
+    if len(days := rows.get("day", np.empty(0, np.int32))):
+        audit.notes[AFTER_DEATH] += int(np.count_nonzero(days > rows["died"]))
+        found.last_day = max(found.last_day, int(days.max()))
+        counts = np.bincount(days - (first := days.min()))
+        dates = (first + np.flatnonzero(counts)).astype("datetime64[D]")
+        audit.days.update(dict(zip(dates.tolist(), counts[counts > 0].tolist(), strict=True)))
+    return rows["content"]
