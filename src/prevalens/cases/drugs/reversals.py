@@ -71,6 +71,8 @@ def _reversed_in_part(rows: pl.DataFrame) -> pl.DataFrame:
 
 def with_prescriptions_filled(rows: pl.DataFrame) -> pl.DataFrame:
     """Adds `filled`: a written prescription whose drug was dispensed while it ran."""
+    if not rows["prescribed"].any():
+        return rows.with_columns(filled=False)
     is_written = pl.col("prescribed").fill_null(False)
     dispensed = rows.filter(~is_written, ~pl.col("reverses")).select("person", "code", dispensed="day")
     runs_for = pl.max_horizontal("days_supply", DAYS_TO_FILL)
