@@ -15,7 +15,7 @@ from prevalens.cases.drugs.fills import treated_spans
 from prevalens.cases.events import events
 from prevalens.cases.population import describe_persons, read_register
 from prevalens.cases.spans import LENGTH, Window, date_of
-from prevalens.cases.yearly import count_by_year
+from prevalens.cases.yearly import add_rates, count_by_year
 from prevalens.study import Study
 from tests.cases import day_by_day
 from tests.cases.canonical import connect, load, schizophrenia
@@ -162,7 +162,10 @@ def test_incidence(persons, enrolment, diagnoses, mapping, washout):
     rule = Rule.model_validate(mapping)
     register, history = load([rule], persons=persons, enrolment=enrolment, diagnoses=diagnoses)
     counts = count_by_year(study, Window.between(first, last).years(), register, history, {"rule": rule})
-    by_year = counts.filter(measure="incidence").group_by("year").agg(pl.sum("cases", "denominator"))
+    by_year = pl.DataFrame()
+    if counts:
+        rates = add_rates(pl.concat(counts).lazy().cast({pl.Categorical: pl.String}), "incidence", "rule")
+        by_year = rates.group_by("year").agg(pl.sum("cases", "denominator"))
     new_cases, at_risk = Counter(), Counter()
     for person in persons:
         observed = day_by_day.days_of(of(person, enrolment), person, EARLIEST, last)

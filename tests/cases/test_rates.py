@@ -7,11 +7,14 @@ from scipy import stats
 
 from prevalens.cases.ages import age_groups, by_age_and_sex, standard_weights
 from prevalens.cases.rates import crude_rates, standardised_rates
-from prevalens.cases.yearly import COLUMNS
+from prevalens.cases.yearly import STRATUM
 from prevalens.paths import RESOURCES
 from prevalens.results import intervals
 from prevalens.study.yaml_file import read_yaml
 from tests.stages import study_in
+
+COLUMNS = {"measure": pl.String, "algorithm": pl.String, "year": pl.Int64} | dict.fromkeys(STRATUM, pl.String)
+COLUMNS |= {"cases": pl.Int64, "denominator": pl.Int64}
 
 
 def study(**sections):

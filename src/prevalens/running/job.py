@@ -206,6 +206,7 @@ def _build(job: Job) -> None:
         "seconds": round(time.monotonic() - started, 2),
         "cpu_seconds": round(usage.ru_utime + usage.ru_stime, 2),
         "peak_mb": usage.ru_maxrss // (2**20 if sys.platform == "darwin" else 2**10),
+        "memory_mb": job.limits.memory_mb,
     }
     own_run(snapshot.work)
     install(job.out, folder, {"run": snapshot.run_id, **cost, "params": sorted(params)})
