@@ -2,10 +2,11 @@
 
 import re
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import duckdb
 
@@ -15,9 +16,12 @@ if TYPE_CHECKING:
     import pyarrow
 
 Connection: TypeAlias = duckdb.DuckDBPyConnection
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 # Python, Arrow buffers and DuckDB's own unmanaged memory live in the rest.
 SHARE_OF_MEMORY = 0.6
+_SESSION = "SET enable_progress_bar = false; SET streaming_buffer_size = '16MB'"
 
 
 def connect(limits: Limits) -> Connection:
@@ -33,8 +37,20 @@ def connect(limits: Limits) -> Connection:
             "autoload_known_extensions": False,
         }
     )
-    connection.execute("SET enable_progress_bar = false; SET streaming_buffer_size = '16MB'")
-    return connection
+    return connection.execute(_SESSION)
+
+
+def in_threads(
+    connection: Connection, work: Callable[[Connection, Item], Result], items: Iterable[Item]
+) -> list[Result]:
+    """For work that is mostly NumPy's. Each item gets a cursor, which sees no temporary tables."""
+
+    def with_cursor(item: Item) -> Result:
+        with connection.cursor() as cursor:
+            return work(cursor.execute(_SESSION), item)
+
+    with ThreadPoolExecutor(connection.sql("SELECT current_setting('threads')").fetchall()[0][0]) as pool:
+        return list(pool.map(with_cursor, items))
 
 
 def literal(text: str) -> str:

@@ -36,7 +36,7 @@ def _write_run(run: Hashes, file: BinaryIO) -> None:
 
 def distinct(ordered: Hashes) -> Hashes:
     """Drops each hash that equals the one before it."""
-    return ordered[np.r_[True, ordered[1:] != ordered[:-1]][: len(ordered)]]
+    return np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
 
 
 def repeats(

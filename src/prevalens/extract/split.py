@@ -9,10 +9,9 @@ import pyarrow.parquet as pq
 from prevalens.extract.canonical.deliveries import SUPERSEDED, write_keys, write_superseded
 from prevalens.extract.database import connect
 from prevalens.extract.ingest.pieces import (
-    BUCKETS,
     Inventory,
     Piece,
-    buckets_of,
+    first_hash,
     read_parts,
     relative,
     version_key,
@@ -29,7 +28,7 @@ def split_rows(ingested: Path, shards: int, out: Path, limits: Limits) -> None:
     parts = read_parts(ingested)
     for part in parts:
         rows = ingested / f"{part.stem}.parquet"
-        if "bucket" in part.filled:
+        if "person_hash" in part.filled:
             _group_by_shard(rows, shards, out / rows.name)
         if key := version_key(part.filled):
             with connect(limits) as connection:
@@ -38,8 +37,8 @@ def split_rows(ingested: Path, shards: int, out: Path, limits: Limits) -> None:
 
 
 def _group_by_shard(rows: Path, shards: int, copy: Path) -> None:
-    """A row group holds one shard's rows, and its range of buckets tells DuckDB whose."""
-    firsts = [buckets_of(shard, shards)[0] for shard in range(shards)]
+    """A row group holds one shard's rows, and its range of hashes tells DuckDB whose."""
+    firsts = np.array([first_hash(shard, shards) for shard in range(shards)], np.uint64)
     with (
         pq.ParquetFile(rows, read_dictionary=repetitive(pq.read_schema(rows)), pre_buffer=False) as source,
         open_writer(copy, source.schema_arrow) as writer,
@@ -48,9 +47,7 @@ def _group_by_shard(rows: Path, shards: int, copy: Path) -> None:
         for start in groups[::step]:
             table = source.read_row_groups(groups[start : start + step], use_threads=False)
             table = table.unify_dictionaries().combine_chunks()
-            owners = np.searchsorted(firsts, np.arange(BUCKETS), "right").astype(np.int16)[
-                table["bucket"].to_numpy()
-            ]
+            owners = firsts.searchsorted(table["person_hash"].to_numpy(), "right").astype(np.int16)
             for of_shard in np.split(np.argsort(owners, kind="stable"), np.bincount(owners).cumsum()):
                 if len(of_shard):
                     writer.write_table(table.take(of_shard))
@@ -64,10 +61,10 @@ def list_superseded(inventory: Inventory, split: dict[str, Path], shard: int, sh
 def narrow(
     inventory: Inventory, split: dict[str, Path], superseded: Sequence[Path], shard: int, shards: int
 ) -> None:
-    inventory.buckets = buckets_of(shard, shards)
+    inventory.shard = shard, shards
     inventory.superseded = [relative(folder / SUPERSEDED, inventory.folder) for folder in superseded]
     for piece in inventory.pieces:
-        if "bucket" in piece.filled:
+        if "person_hash" in piece.filled:
             piece.paths = [relative(_copy_of(piece, split), inventory.folder)]
 
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from prevalens.extract.cache import Cache
-from prevalens.extract.database import Connection, read_parquet, streamed
-from prevalens.extract.hashes import RUN, distinct, repeats, write_hashes
+from prevalens.extract.database import Connection, in_threads, read_parquet, streamed
+from prevalens.extract.hashes import distinct, repeats, write_hashes
 from prevalens.extract.ingest.pieces import Inventory, Piece, relative, version_key
 
 SUPERSEDED = "superseded.parquet"
@@ -20,7 +20,7 @@ def write_keys(connection: Connection, rows: Path, key: str, path: Path) -> None
     """A row that the layout leaves out replaces too: a claim that is refused later no longer counts."""
     query = f"SELECT {key} FROM {read_parquet([rows])} WHERE {key} IS NOT NULL"
     # The lines of one claim follow each other, and one of them will do.
-    with streamed(connection, query, RUN) as batches:
+    with streamed(connection, query, 2**17) as batches:
         write_hashes((distinct(batch[0].to_numpy()) for batch in batches), path)
 
 
@@ -54,11 +54,13 @@ def find_superseded(connection: Connection, inventory: Inventory, cache: Cache) 
     """For an extract of one shard, where no other job has listed the keys."""
 
     def keys_of(piece: Piece) -> Path:
-        if not cache.holds(path := cache.path(f"keys {piece.token}", "hashes")):
-            write_keys(connection, inventory.folder / piece.ingested, str(version_key(piece.columns)), path)
-        return path
+        return cache.path(f"keys {piece.token}", "hashes")
 
-    if any(_revisable(inventory, table) for table in inventory.tables):
+    def write(cursor: Connection, piece: Piece) -> None:
+        write_keys(cursor, inventory.folder / piece.ingested, str(version_key(piece.columns)), keys_of(piece))
+
+    if pieces := [piece for table in inventory.tables for piece in _revisable(inventory, table)]:
+        in_threads(connection, write, (piece for piece in pieces if not cache.holds(keys_of(piece))))
         inventory.superseded = [relative(write_superseded(inventory, keys_of), inventory.folder)]
 
 

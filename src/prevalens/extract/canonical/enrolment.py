@@ -8,12 +8,11 @@ from prevalens.errors import InputError
 from prevalens.extract.canonical import vocabulary
 from prevalens.extract.canonical.lookups import area_of, read_postal_codes
 from prevalens.extract.database import Connection, write_parquet
-from prevalens.extract.ingest.pieces import BUCKETS, Inventory, Piece, alike, buckets_of, stacked
+from prevalens.extract.ingest.pieces import Inventory, Piece, alike, stacked
 from prevalens.study.sources import Extract
 
 _SPAN = {
     "person_id": "VARCHAR",
-    "bucket": "USMALLINT",
     "start_date": "DATE",
     "end_date": "DATE",
     "area": "VARCHAR",
@@ -32,7 +31,7 @@ def write_enrolment(connection: Connection, inventory: Inventory, extract: Extra
     """Needs the tables `persons` and `homes`. Returns the postal codes that it looked up."""
     groups = alike(inventory.of_kind("enrolment"))
     selects = [_spans(connection, inventory, group) for group in groups] or [
-        "SELECT person_id, bucket, DATE '0001-01-01' AS start_date, true AS drug_cover FROM persons"
+        "SELECT person_id, DATE '0001-01-01' AS start_date, true AS drug_cover FROM persons"
     ]
     spans = stacked(selects, _SPAN)
     if any(piece.holds(name) for piece in inventory.of_kind("persons", "locations") for name in _PLACE):
@@ -70,14 +69,14 @@ def _spans(connection: Connection, inventory: Inventory, group: list[Piece]) -> 
         inventory.note(piece.table, OPEN_IN_99, connection.sql(count).fetchall()[0][0])
         dates = "start_date, nullif(end_date, DATE '1999-12-31') AS end_date"
     return f"""
-        SELECT person_id, bucket, postal_code, {vocabulary.area(inventory.meanings(piece, "area"))} AS area,
+        SELECT person_id, postal_code, {vocabulary.area(inventory.meanings(piece, "area"))} AS area,
             {dates}, {_cover(piece)} AS drug_cover, managed_care
         FROM {rows}"""
 
 
 def _of_everyone(inventory: Inventory, group: list[Piece]) -> str:
     """For what all shards must decide alike."""
-    whole = inventory.across(buckets_of(0, 1))
+    whole = inventory.first_of(1)
     return whole.good_rows(*(whole.pieces[inventory.pieces.index(piece)] for piece in group))
 
 
@@ -89,7 +88,7 @@ def _are_member_months(connection: Connection, inventory: Inventory, table: str)
     """Most rows are followed by one for the next month, as those of an address history are not."""
     # All shards must decide alike, so each looks at the same persons: everyone, unless the table is large.
     shares = 1 + sum(piece.rows for piece in inventory.of_table(table)) // ROWS_TO_JUDGE_BY
-    inventory = inventory.across(buckets_of(0, min(shares, BUCKETS)))
+    inventory = inventory.first_of(shares)
     rows = " UNION ".join(
         f"SELECT DISTINCT person_id, 12 * year(start_date) + month(start_date) AS month "
         f"FROM {inventory.good_rows(*group)}"
@@ -114,12 +113,12 @@ def _from_months(inventory: Inventory, piece: Piece, rows: str) -> str:
     """A span for each run of months in which nothing changes."""
     months = ", ".join(_month(inventory, piece, month) for month in range(1, 13))
     return f"""
-        WITH years AS (SELECT person_id, bucket, postal_code, year, [{months}] AS states FROM {rows}),
+        WITH years AS (SELECT person_id, postal_code, year, [{months}] AS states FROM {rows}),
         changes AS (
             SELECT *, [m FOR m IN range(1, 13) IF m = 1 OR states[m] IS DISTINCT FROM states[m - 1]] AS firsts
             FROM years),
         runs AS (SELECT *, unnest(firsts) AS first, unnest(firsts[2:] || [13]) - 1 AS last FROM changes)
-        SELECT person_id, bucket, postal_code, make_date(year, first, 1) AS start_date,
+        SELECT person_id, postal_code, make_date(year, first, 1) AS start_date,
             last_day(make_date(year, last, 1)) AS end_date, states[first].area AS area,
             states[first].drug_cover AS drug_cover, states[first].managed_care AS managed_care
         FROM runs WHERE states[first].enrolled"""

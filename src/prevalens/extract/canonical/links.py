@@ -134,7 +134,7 @@ def _with_encounter(inventory: Inventory, piece: Piece, rows: str) -> str:
             CASE WHEN is_withdrawn THEN {literal(WITHDRAWN)} WHEN date IS NULL THEN {literal(ORPHANED)} END
                 AS problem
         FROM (
-            SELECT person_id, person_hash, bucket, claim_id, {codes},
+            SELECT person_id, person_hash, claim_id, {codes},
                 CASE WHEN source = 'stays' THEN encounters.date
                     ELSE coalesce(piece.date, encounters.date) END AS date,
                 end_date, coalesce(source, 'claims') AS source, setting,

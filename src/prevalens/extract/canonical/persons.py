@@ -7,7 +7,7 @@ from prevalens.extract.database import Connection, identifier, write_parquet
 from prevalens.extract.ingest.pieces import Inventory, Piece, alike, stacked
 from prevalens.extract.layouts.binding import COVARIATE, field_of
 
-_WHO = {"person_id": "VARCHAR", "bucket": "USMALLINT"}
+_WHO = {"person_id": "VARCHAR"}
 _PLACE = {"area": "VARCHAR", "postal_code": "VARCHAR"}
 _TRAITS = ("birth_date", "sex", "death_date", "race", "ethnicity")
 
@@ -31,16 +31,15 @@ def write_persons(connection: Connection, inventory: Inventory) -> None:
     rows = stacked((_persons(inventory, group, others) for group in groups), _WHO)
     is_revised = len({group[0].delivery for group in groups}) > 1
     names = [identifier(name) for name in (*_TRAITS, *_PLACE, "location_id", *others)]
-    merged = f"SELECT person_id, bucket, {', '.join(names)}, false AS is_disputed FROM ({rows})"
+    merged = f"SELECT person_id, {', '.join(names)}, false AS is_disputed FROM ({rows})"
     # Counting is much quicker than merging, and most extracts have one row a person.
-    if connection.execute(f"SELECT count(*) > count(DISTINCT hash(person_id)) FROM ({rows})").fetchall()[0][
-        0
-    ]:
+    is_repeated = f"SELECT count(*) > count(DISTINCT hash(person_id)) FROM ({rows})"
+    if connection.execute(is_repeated).fetchall()[0][0]:
         latest = "arg_max({0}, (delivery, {0})) AS {0}" if is_revised else "max({0}) AS {0}"
         merged = f"""
-            SELECT person_id, bucket, {", ".join(map(latest.format, names))},
+            SELECT person_id, {", ".join(map(latest.format, names))},
                 min(birth_date) < max(birth_date) OR min(sex = 'F') < max(sex = 'F') AS is_disputed
-            FROM ({rows}) GROUP BY person_id, bucket"""
+            FROM ({rows}) GROUP BY person_id"""
     deaths = stacked(
         (
             f"SELECT person_id, death_date FROM {inventory.good_rows(each)}"
@@ -75,7 +74,7 @@ def _persons(inventory: Inventory, group: list[Piece], others: list[str]) -> str
     held = [identifier(name) for name in others if name in inventory.columns(piece.table)]
     named = [*labels, *(f"{vocabulary.text(name)} AS {name}" for name in held)]
     return f"""
-        SELECT person_id, bucket, {piece.delivery} AS delivery, {_BIRTH_DATE} AS birth_date, death_date,
+        SELECT person_id, {piece.delivery} AS delivery, {_BIRTH_DATE} AS birth_date, death_date,
             location_id, postal_code, {", ".join(named)}
         FROM {vocabulary.relabelled(inventory.good_rows(*group), labels)}"""
 

@@ -27,7 +27,7 @@ from pydantic import BaseModel
 from prevalens.extract.cache import Cache
 from prevalens.extract.canonical import records
 from prevalens.extract.database import Connection, read_parquet
-from prevalens.extract.ingest.pieces import Inventory, Piece, buckets_of
+from prevalens.extract.ingest.pieces import Inventory, Piece
 from prevalens.extract.validation.census import Census
 
 
@@ -67,7 +67,7 @@ class SurveySummary(BaseModel):
     def shard(self, shard: int, shards: int) -> Inventory:
         """`shards` may be a multiple of the survey's."""
         inventory = Inventory.read(self.shard_folders[shard * len(self.shards) // shards])
-        inventory.tables, inventory.buckets = self.inventory.tables, buckets_of(shard, shards)
+        inventory.tables, inventory.shard = self.inventory.tables, (shard, shards)
         for piece, whole in zip(inventory.pieces, self.inventory.pieces, strict=True):
             piece.filled = whole.filled | {"problem": piece.filled["problem"]}
         return inventory
@@ -102,9 +102,7 @@ def open_extract(connection: Connection, survey: Path, shard: int = 0, shards: i
     views = {name: view(inventory) for name, view in _RECORDS.items()}
     for name in ("persons", "enrolment"):
         rows = read_parquet([inventory.folder / f"{name}.parquet"])
-        views[name] = "SELECT * EXCLUDE (bucket) FROM {} WHERE bucket BETWEEN {} AND {}".format(
-            rows, *inventory.buckets
-        )
+        views[name] = f"FROM {rows} WHERE {inventory.holds_person('hash(person_id)')}"
     views["products"] = f"FROM {read_parquet([survey / 'products.parquet'])}"
     views["concept_codes"] = f"FROM {read_parquet([inventory.folder / 'concept_codes.parquet'])}"
     for name, query in views.items():

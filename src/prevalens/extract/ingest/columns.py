@@ -20,7 +20,6 @@ from prevalens.extract.ingest.dates import (
     PLACEHOLDERS,
     Notation,
 )
-from prevalens.extract.ingest.pieces import BUCKETS
 from prevalens.extract.ingest.raw import RawRows
 from prevalens.extract.layouts.binding import Binding, Template, field_of
 from prevalens.extract.layouts.layout import DATES, FLAGS, IDENTIFIERS, KINDS, NUMBERS, WHOLE_NUMBERS
@@ -162,7 +161,6 @@ def _number(name: str, text: str, notation: Notation) -> ColumnSql:
     return ColumnSql(name, text, quick, value, "is not a number")
 
 
-_OF_PERSON = f"hash(person_id) AS person_hash, (hash(person_id) % {BUCKETS})::USMALLINT AS bucket,"
 BLANK = "the row is blank"
 HEADER_AGAIN = "the row repeats the header"
 FILTERED = "left out by the layout's keep or skip"
@@ -196,7 +194,7 @@ def typed_query(raw: RawRows, binding: Binding, notation: Notation, date_pattern
         judged AS (SELECT *, CASE {reasons} END AS flaw FROM typed)
         SELECT
             {", ".join(map(identifier, names))},
-            {_OF_PERSON if "person_id" in names else ""}
+            {"hash(person_id) AS person_hash," if "person_id" in names else ""}
             {"line," if raw.has_lines else ""}
             CASE WHEN flaw IS NULL THEN NULL {_whens(_non_data_rows(binding))} ELSE flaw END AS problem,
             CASE WHEN flaw IS NULL THEN NULL {found} END::VARCHAR AS found,

@@ -55,16 +55,12 @@ def read_parts(folder: Path) -> list[PieceSummary]:
     return _PARTS.validate_json((folder / "parts.json").read_bytes())
 
 
-# A person's bucket is a hash of their identifier. A shard is a range of buckets.
-BUCKETS = 1024
+def first_hash(shard: int, shards: int) -> int:
+    """A shard is a range of the hashes of the persons' identifiers."""
+    return shard * 2**64 // shards
 
 
-def buckets_of(shard: int, shards: int) -> tuple[int, int]:
-    """The first and the last."""
-    return shard * BUCKETS // shards, (shard + 1) * BUCKETS // shards - 1
-
-
-_BOOKKEEPING = ("person_hash", "bucket", "line", "problem", "found", "cells")
+_BOOKKEEPING = ("person_hash", "line", "problem", "found", "cells")
 
 
 class Piece(BaseModel):
@@ -127,7 +123,8 @@ class Inventory(BaseModel):
     pieces: list[Piece]
     code_system: str | None
     icd10_from: date | None
-    buckets: tuple[int, int] = buckets_of(0, 1)
+    shard: tuple[int, int] = (0, 1)
+    """Its number, and how many there are."""
     superseded: list[str] = []
     """The files that list the keys which come again in a later delivery."""
     notes: list[tuple[str, str, int]] = []
@@ -167,19 +164,22 @@ class Inventory(BaseModel):
         return read_parquet(self.folder / path for piece in pieces for path in piece.paths)
 
     def in_shard(self, piece: Piece) -> str:
-        if "bucket" not in piece.filled or self.buckets == buckets_of(0, 1):
-            return "true"
-        return "bucket BETWEEN {} AND {}".format(*self.buckets)
+        return self.holds_person("person_hash") if "person_hash" in piece.filled else "true"
 
-    def across(self, buckets: tuple[int, int]) -> "Inventory":
-        """To read other shards' rows too, of pieces that have not been rewritten."""
+    def holds_person(self, hashed: str) -> str:
+        shard, shards = self.shard
+        first, last = first_hash(shard, shards), first_hash(shard + 1, shards) - 1
+        return f"{hashed} BETWEEN {first}::UBIGINT AND {last}::UBIGINT" if shards > 1 else "true"
+
+    def first_of(self, shards: int) -> "Inventory":
+        """To read the first of so many shards, whichever this one is, from pieces that have not been rewritten."""
         pieces = [
             piece.model_copy(
                 update={"stores_superseded": bool(self.superseded and version_key(piece.columns))}
             )
             for piece in self.pieces
         ]
-        return self.model_copy(update={"buckets": buckets, "pieces": pieces})
+        return self.model_copy(update={"shard": (0, shards), "pieces": pieces})
 
     def good_rows(self, *pieces: Piece) -> str:
         """From pieces that are `alike`. Every field of the table is there, if only as null."""

@@ -22,7 +22,7 @@ def open_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
         schema,
         compression={field.name: "none" if field.type == pa.uint64() else "lz4" for field in schema},
         use_dictionary=repetitive(schema),
-        write_statistics=[name for name in ("bucket", "problem") if name in schema.names],
+        write_statistics=[name for name in ("person_hash", "problem") if name in schema.names],
         store_schema=False,
         max_rows_per_page=2**20,
         data_page_size=2**24,

@@ -7,6 +7,7 @@ the persons table says the same of the persons whom they name.
 import hashlib
 from collections import Counter
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from pydantic import BaseModel, Field
 
 from prevalens.extract.cache import Cache
 from prevalens.extract.canonical import records, vocabulary
-from prevalens.extract.database import Connection, streamed
+from prevalens.extract.database import Connection, in_threads, streamed
 from prevalens.extract.hashes import Hashes, repeats, write_hashes
 from prevalens.extract.ingest.pieces import Inventory, Piece
 from prevalens.extract.layouts.binding import field_of
@@ -93,33 +94,31 @@ def audit_shard(
 ) -> list[Audit]:
     """One for each piece. Needs the table `persons`."""
     listed = Listed(connection, any_person=any_person)
-    audits = [Audit() for _ in inventory.pieces]
-    for table in inventory.tables:
-        contents = {}
-        for piece in sorted(inventory.of_table(table), key=lambda piece: piece.delivery):
-            if "person_id" in piece.columns:
-                number = inventory.pieces.index(piece)
-                audits[number], contents[number] = _audit(connection, inventory, piece, listed, cache)
-        for number, count in zip(contents, count_duplicates(list(contents.values())), strict=True):
-            audits[number].duplicates = count
-    return audits
+    audited = in_threads(connection, partial(_audit, inventory, listed, cache), inventory.pieces)
+    tables: dict[str, dict[Path, Audit]] = {}
+    by_delivery = sorted(zip(inventory.pieces, audited, strict=True), key=lambda each: each[0].delivery)
+    for piece, (audit, contents) in by_delivery:
+        if contents:
+            tables.setdefault(piece.table, {})[contents] = audit
+    in_threads(connection, lambda _, audits: _count_duplicates(audits), tables.values())
+    return [audit for audit, _ in audited]
 
 
-def count_duplicates(files: list[Path]) -> list[int]:
+def _count_duplicates(audits: dict[Path, Audit]) -> None:
     """Of equal rows, the one in the earliest file is the original."""
-    counts = [0] * len(files)
-    for repeated, by_file in repeats(files):
+    for repeated, by_file in repeats(list(audits)):
         is_seen = np.zeros(len(repeated), bool)
-        for number, times in enumerate(by_file):
-            counts[number] += int(times.sum() - ((times > 0) & ~is_seen).sum())
+        for audit, times in zip(audits.values(), by_file, strict=True):
+            audit.duplicates += int(times.sum() - ((times > 0) & ~is_seen).sum())
             is_seen |= times > 0
-    return counts
 
 
 def _audit(
-    connection: Connection, inventory: Inventory, piece: Piece, listed: Listed, cache: Cache
-) -> tuple[Audit, Path]:
+    inventory: Inventory, listed: Listed, cache: Cache, connection: Connection, piece: Piece
+) -> tuple[Audit, Path | None]:
     """Also gives the file with a hash of each known person's row."""
+    if "person_id" not in piece.columns:
+        return Audit(), None
     notes = _notes(inventory, piece)
     query = _query(inventory, piece, notes)
     key = inventory.cache_key(piece, query)
@@ -140,19 +139,22 @@ def _audit(
         write_hashes(map(of_listed_persons, batches), contents)
     absent = np.unique(np.concatenate(unlisted))
     if found.audit.unmatched_rows:
-        found.audit.unmatched_ids = _first_identifiers(connection, inventory.good_rows(piece), absent)
+        found.audit.unmatched_ids = _identifiers(connection, inventory.good_rows(piece), absent[:UNMATCHED_IDS_KEPT])
     (named := np.concatenate([listed.persons[:-1][is_named[:-1]], absent])).tofile(persons)
     found.deaths = listed.digest(named, found.last_day)
     counts.write_text(found.model_dump_json(), encoding="utf-8")
     return found.audit, contents
 
 
-def _first_identifiers(connection: Connection, rows: str, persons: Hashes) -> set[str]:
+def _identifiers(connection: Connection, rows: str, persons: Hashes) -> set[str]:
+    """It stops reading once it has them all."""
     connection.register("unlisted", pl.DataFrame({"person_hash": persons}))
-    query = f"""
-        SELECT DISTINCT person_id FROM {rows} SEMI JOIN unlisted USING (person_hash)
-        ORDER BY person_id LIMIT {UNMATCHED_IDS_KEPT}"""
-    return {person for (person,) in connection.execute(query).fetchall()}
+    connection.execute("SET streaming_buffer_size = '1kB'")
+    result = connection.execute(f"SELECT person_id FROM {rows} SEMI JOIN unlisted USING (person_hash)")
+    found: set[str] = set()
+    while len(found) < len(persons) and (row := result.fetchone()):
+        found.add(row[0])
+    return found
 
 
 def _query(inventory: Inventory, piece: Piece, notes: dict[str, str]) -> str:
