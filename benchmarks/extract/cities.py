@@ -80,7 +80,8 @@ def add_three_columns(city: Path, rows: int) -> Path:
         WITH everyone AS (SELECT row_number() OVER () - 1 AS number, person_id FROM read_csv($persons))
         SELECT person_id, DATE '2004-01-01' + (hash(row, 1) % 1096)::INTEGER AS date,
             printf('%.1f', 400 + (hash(row, 2) % 800) / 10) AS diagnosis
-        FROM range($rows) AS rows(row) JOIN everyone ON number = hash(row) % (SELECT count(*) FROM everyone)"""
+        FROM range($rows) AS rows(row)
+        JOIN everyone ON number = hash(row) % (SELECT count(*) FROM everyone)"""
     path, persons = city / "extract" / "claims_more.csv", str(city / "extract" / "persons.csv")
     duckdb.sql(query, params={"persons": persons, "rows": rows}).write_csv(str(path))
     return path

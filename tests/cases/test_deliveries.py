@@ -169,7 +169,7 @@ def counts_in(study, survey, cases, work):
     return {name: table.sort(pl.all()) for name, table in tables.items()}
 
 
-@pytest.mark.parametrize(("seed", "shards"), [(1, 1), (2, 1), (3, 2)])
+@pytest.mark.parametrize(("seed", "shards"), [(1, 1), (2, 2)])
 def test_a_refresh_gives_the_counts_of_a_run_from_nothing(tmp_path, monkeypatch, seed, shards):
     supplier = Supplier(tmp_path / "extract", seed)
     study = study_in(tmp_path, extract={"path": "extract", "deliveries": ["delivery_*"]})
@@ -181,9 +181,8 @@ def test_a_refresh_gives_the_counts_of_a_run_from_nothing(tmp_path, monkeypatch,
             return refreshed.counts()
 
     before = refresh()
-    for change in supplier.random.sample([supplier.late, supplier.revised, supplier.removed], 3) + [
-        supplier.removed
-    ]:
+    changes = [supplier.late, supplier.revised, supplier.removed]
+    for change in [*supplier.random.sample(changes, 3), *supplier.random.sample(changes, 2)]:
         change()
         cached, after, expected = refreshed.cached(), refresh(), refreshed.counts_from_nothing()
         assert after.keys() == expected.keys()

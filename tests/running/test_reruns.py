@@ -11,6 +11,7 @@ from prevalens.paths import PACKAGE, RESOURCES, SCRIPTS
 from prevalens.running import checksums
 from prevalens.running.outputs import remove_stale_outputs
 from prevalens.running.run import preview
+from prevalens.running.snapshot import SPLITTING_STEPS
 from prevalens.study import Study
 from tests.running.studies import claims, prevalens, village, write_study
 
@@ -59,7 +60,7 @@ CHANGES = [
     ("disclosure", {"preset": "mchp"}, PUBLISH),
     ("truth", "truth.csv", PUBLISH),
     ("accept_doubts", ["population"], PUBLISH),
-    ("compute", {"shards": 2}, CASES),
+    ("compute", {"shards": 2}, SURVEY),
     ("compute", {"areas_per_batch": 1}, {"fit_areas", *CONCLUDE}),
     ("refresh", {"keep_runs": 3}, set()),
     ("folders", {"work_access": "group"}, set()),
@@ -99,7 +100,9 @@ def assert_reruns(folder, capfd, expected):
     announced = set(
         re.findall(r"^ *(?:local)?(?:rule|checkpoint) (\w+):", capfd.readouterr().out, re.MULTILINE)
     )
-    assert announced - {"all"} == (expected - BATCHED if "tabulate" in expected else expected)
+    assert announced - {"all", *SPLITTING_STEPS} == (
+        expected - BATCHED if "tabulate" in expected else expected
+    )
 
     records = set(folder.glob("work/steps/*/*/job.json"))
     remove_stale_outputs(preview(folder / "study.yaml"))

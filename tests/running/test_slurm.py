@@ -20,6 +20,7 @@ def test_a_cluster_gives_the_same_results_as_one_machine(tmp_path):
         arguments = ["--", "--profile", "profiles/slurm", *SMALL_CLUSTER]
         prevalens("run", studies["the clüster"], *arguments, prefix=inside, timeout=900)
         jobs = completed.read_text().splitlines()
-    # One group of files, survey, two shards, tabulate, the region, two batches, the pooled fits, the checks.
-    assert [line.split("JobState=")[1].split()[0] for line in jobs] == ["COMPLETED"] * (10 + len(POOLED))
+    # One group of files, two shards surveyed and followed, their two sums, the region, two batches, the
+    # pooled fits, the histories, the checks.
+    assert [line.split("JobState=")[1].split()[0] for line in jobs] == ["COMPLETED"] * (12 + len(POOLED))
     assert_same_results(*map(latest, studies.values()))

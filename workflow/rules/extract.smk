@@ -5,9 +5,10 @@ rule ingest:
         account=STEPS / "ingest/{file}/parts.json",
     log:
         LOGS / "ingest/{file}.log",
+    priority: file_mb
     group:
         lambda wildcards: "small_files" if file_mb(wildcards) < 50 else None
-    threads: threads_for(file_mb, per_thread=50)
+    threads: reading_threads
     resources:
         **scanning(file_mb),
     params:

@@ -1,6 +1,7 @@
 # The threads, memory and time that a job asks for, from the size of its input.
 
 import json
+import math
 
 MOST_THREADS = 4
 # The most that a first attempt asks for: past it DuckDB spills to scratch.
@@ -35,6 +36,14 @@ def batch_areas(wildcards):
 
 def threads_for(size, per_thread):
     return lambda wildcards: min(MOST_THREADS, 1 + int(size(wildcards) / per_thread))
+
+
+def reading_threads(wildcards):
+    """On one machine, files side by side keep the cores busier than threads within a file do."""
+    threads = threads_for(file_mb, per_thread=50)(wildcards)
+    if threads == 1 or workflow.non_local_exec or workflow.remote_exec:
+        return threads
+    return min(threads, math.ceil(workflow.cores * file_mb(wildcards) / study.megabytes))
 
 
 def growing(base, size, rate, most=float("inf")):

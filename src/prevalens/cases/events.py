@@ -23,11 +23,17 @@ class History:
     covered: pl.DataFrame | None
     """The part of `enrolled` with drug cover, if that is not all of it."""
     _matches: dict[Rule, pl.DataFrame] = field(default_factory=dict, init=False)
+    _treated: dict[tuple[str, int, Window], pl.DataFrame] = field(default_factory=dict, init=False)
 
     def matching(self, rule: Rule, window: Window) -> pl.DataFrame:
         if rule not in self._matches:
             self._matches[rule] = self.records.matching(rule).select(*_EVENT, "code")
         return window.holds(self._matches[rule])
+
+    def treated_for(self, drugs: str, days: int, window: Window) -> pl.DataFrame:
+        if (key := (drugs, days, window)) not in self._treated:
+            self._treated[key] = day_treated_for(days, self.records.fills[drugs], window)
+        return self._treated[key]
 
     def observed_for(self, days: int, rule: Rule) -> pl.DataFrame:
         """The spans of days that each follow that many unbroken days on which the rule could be seen."""
@@ -43,7 +49,7 @@ def events(rule: Rule, history: History, window: Window) -> pl.DataFrame:
     elif rule.any:
         found = pl.concat(events(part, history, window) for part in rule.any)
     elif rule.drug and rule.treated_days:
-        reached = day_treated_for(rule.treated_days, history.records.fills[rule.drug], window)
+        reached = history.treated_for(rule.drug, rule.treated_days, window)
         found = reached.with_columns(record=pl.lit(0, pl.UInt64))
     else:
         found = history.matching(rule, window).select(_EVENT)

@@ -11,6 +11,7 @@ import re
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from itertools import accumulate
 from pathlib import Path
 
 from prevalens.extract.database import Connection, write_parquet
@@ -29,9 +30,15 @@ class Cache:
 
     def path(self, key: str, kind: str) -> Path:
         """The caller writes it, unless the cache `holds` it."""
-        name = f"cached-{hashlib.sha256(key.encode(errors='replace')).hexdigest()[:32]}.{kind}"
-        self.used.add(name)
+        self.used.add(name := _name(key, kind))
         return self.folder / name
+
+    def extending(self, keys: list[str], kind: str) -> tuple[int, Path | None, Path]:
+        """For an answer about a list that grows: how many keys a held one covers, it, and the new one."""
+        paths = [self.folder / _name(key, kind) for key in accumulate(keys)]
+        known = max((count for count, path in enumerate(paths, 1) if self.holds(path)), default=0)
+        self.used.add(paths[-1].name)
+        return known, paths[known - 1] if known else None, paths[-1]
 
     def holds(self, *paths: Path) -> bool:
         return all(path.exists() and _stamp(path) == self.index.get(path.name) for path in paths)
@@ -49,6 +56,10 @@ class Cache:
                 os.fsync(file.fileno())
         clear_cache(self.folder, keep=self.used)
         (self.folder / _INDEX).write_text(json.dumps({path.name: _stamp(path) for path in paths}))
+
+
+def _name(key: str, kind: str) -> str:
+    return f"cached-{hashlib.sha256(key.encode(errors='replace')).hexdigest()[:32]}.{kind}"
 
 
 def _stamp(path: Path) -> list[int]:

@@ -40,16 +40,36 @@ def distinct(ordered: Hashes) -> Hashes:
 
 
 def repeats(
-    files: Sequence[Path], shard: int = 0, shards: int = 1
+    files: Sequence[Path], shard: int = 0, shards: int = 1, *, known: int = 0
 ) -> Iterator[tuple[Hashes, Iterator[Integers]]]:
-    """For each range of values in the shard: the repeated hashes, and how often each is in each file."""
+    """For each range of values in the shard: the repeated hashes, and how often each is in each file.
+
+    It may leave out those that are in the first `known` files alone.
+    """
+    if known == len(files):
+        return
     ranges = 1 + sum(file.stat().st_size for file in files) // (_BYTES * IN_A_RANGE * shards)
     starts = [(shard * ranges + step) * 2**64 // (shards * ranges) for step in range(ranges + 1)]
-    for slices in zip(*(_by_range(file, starts) for file in files), strict=True):
-        everything = np.concatenate([np.empty(0, np.uint64), *(run for runs in slices for run in runs)])
+    for whole in zip(*(_by_range(file, starts) for file in files), strict=True):
+        slices = [*_perhaps_among(whole[:known], whole[known:]), *whole[known:]] if known else whole
+        everything = _joined(slices)
         everything.sort()
         if len(repeated := distinct(everything[1:][everything[1:] == everything[:-1]])):
             yield repeated, (_times(repeated, runs) for runs in slices)
+
+
+def _joined(files: Sequence[list[Hashes]]) -> Hashes:
+    return np.concatenate([np.empty(0, np.uint64), *(run for runs in files for run in runs)])
+
+
+def _perhaps_among(files: Sequence[list[Hashes]], others: Sequence[list[Hashes]]) -> list[list[Hashes]]:
+    """Keeps the hashes that end in the same bits as one of the others. It costs a quarter of a sort."""
+    is_wanted = np.zeros(IN_A_RANGE, bool)
+    is_wanted[_joined(others).view(np.int64) & (IN_A_RANGE - 1)] = True
+    return [
+        [run.compress(is_wanted.take(run.view(np.int64) & (IN_A_RANGE - 1))) for run in runs]
+        for runs in files
+    ]
 
 
 def _by_range(file: Path, starts: list[int]) -> Iterator[list[Hashes]]:

@@ -1,6 +1,7 @@
 """Finds the claims and spans that a later delivery replaces. A revised claim may name another person."""
 
-from collections.abc import Callable
+import shutil
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import pyarrow.parquet as pq
 from prevalens.extract.cache import Cache
 from prevalens.extract.database import Connection, in_threads, read_parquet, streamed
 from prevalens.extract.hashes import distinct, repeats, write_hashes
-from prevalens.extract.ingest.pieces import Inventory, Piece, relative, version_key
+from prevalens.extract.ingest.pieces import Inventory, Piece, version_key
 
 SUPERSEDED = "superseded.parquet"
 _SCHEMA = pa.schema({"in_table": pa.string(), "key": pa.uint64(), "delivery": pa.int32()})
@@ -25,15 +26,24 @@ def write_keys(connection: Connection, rows: Path, key: str, path: Path) -> None
 
 
 def write_superseded(
-    inventory: Inventory, keys_of: Callable[[Piece], Path], shard: int = 0, shards: int = 1
+    inventory: Inventory,
+    keys_of: Callable[[Piece], Path],
+    shard: int = 0,
+    shards: int = 1,
+    known: Sequence[Piece] = (),
+    earlier: Path | None = None,
 ) -> Path:
-    """Lists each key that is in several deliveries, with the last of them. These shards are of keys."""
-    with pq.ParquetWriter(
-        inventory.folder / SUPERSEDED, _SCHEMA, use_dictionary=["in_table", "delivery"]
-    ) as file:
+    """Lists each key that is in several deliveries, with the last of them. These shards are of keys.
+
+    `earlier` is the list for the `known` pieces alone.
+    """
+    with pq.ParquetWriter(inventory.folder / SUPERSEDED, _SCHEMA, use_dictionary=["in_table"]) as file:
+        for batch in pq.ParquetFile(earlier).iter_batches() if earlier else ():
+            file.write_batch(batch)
         for table in inventory.tables:
             pieces = _revisable(inventory, table)
-            for keys, by_file in repeats([keys_of(piece) for piece in pieces], shard, shards):
+            files, old = [keys_of(piece) for piece in pieces], sum(piece.table == table for piece in known)
+            for keys, by_file in repeats(files, shard, shards, known=old):
                 first, last = np.full(len(keys), 2**30), np.full(len(keys), -1)
                 for piece, times in zip(pieces, by_file, strict=True):
                     first[times > 0] = first[times > 0].clip(max=piece.delivery)
@@ -47,6 +57,7 @@ def write_superseded(
 
 def _revisable(inventory: Inventory, table: str) -> list[Piece]:
     keyed = [piece for piece in inventory.of_table(table) if version_key(piece.columns)]
+    keyed.sort(key=lambda piece: piece.delivery)
     return keyed if len({piece.delivery for piece in keyed}) > 1 else []
 
 
@@ -61,10 +72,18 @@ def find_superseded(connection: Connection, inventory: Inventory, cache: Cache) 
 
     if pieces := [piece for table in inventory.tables for piece in _revisable(inventory, table)]:
         in_threads(connection, write, (piece for piece in pieces if not cache.holds(keys_of(piece))))
-        inventory.superseded = [relative(write_superseded(inventory, keys_of), inventory.folder)]
+        pieces.sort(key=lambda piece: piece.delivery)
+        known, earlier, kept = cache.extending(
+            [f"{each.token} {each.delivery}" for each in pieces], "parquet"
+        )
+        listed = write_superseded(inventory, keys_of, known=pieces[:known], earlier=earlier)
+        shutil.copyfile(listed, kept)
+        inventory.superseded = [SUPERSEDED]
 
 
 def count_superseded(connection: Connection, inventory: Inventory) -> None:
+    if not any(pq.read_metadata(inventory.folder / path).num_rows for path in inventory.superseded):
+        return
     for piece in (piece for table in inventory.tables for piece in _revisable(inventory, table)):
         query = f"""
             SELECT count(*), sum(hash({version_key(piece.columns)})) FROM {inventory.scan(piece)}

@@ -133,6 +133,8 @@ def refuse_rows_above(
     def form(row: Sequence[str]) -> tuple[str, ...]:
         return tuple(re.sub(r"(.)\1+", r"\1", shape(cell.strip())) for cell in row)
 
+    if not index:
+        return
     below = {form(row) for row in rows[index + 1 :] if _extent(row) > 1 and "9" in "".join(form(row))}
     if count_known(rows[index], expected) > 1 and any(form(row) in below for row in rows[:index]):
         raise InputError(f"{name} has rows of data above its header. Move the header to the top.")

@@ -172,7 +172,7 @@ class Inventory(BaseModel):
         return f"{hashed} BETWEEN {first}::UBIGINT AND {last}::UBIGINT" if shards > 1 else "true"
 
     def first_of(self, shards: int) -> "Inventory":
-        """To read the first of so many shards, whichever this one is, from pieces that have not been rewritten."""
+        """To read the first of so many shards in place of this one, from pieces that are not rewritten."""
         pieces = [
             piece.model_copy(
                 update={"stores_superseded": bool(self.superseded and version_key(piece.columns))}

@@ -5,6 +5,7 @@ the persons table says the same of the persons whom they name.
 """
 
 import hashlib
+import json
 from collections import Counter
 from datetime import date
 from functools import partial
@@ -100,17 +101,25 @@ def audit_shard(
     for piece, (audit, contents) in by_delivery:
         if contents:
             tables.setdefault(piece.table, {})[contents] = audit
-    in_threads(connection, lambda _, audits: _count_duplicates(audits), tables.values())
+    in_threads(connection, lambda _, audits: _count_duplicates(audits, cache), tables.values())
     return [audit for audit, _ in audited]
 
 
-def _count_duplicates(audits: dict[Path, Audit]) -> None:
+def _count_duplicates(audits: dict[Path, Audit], cache: Cache) -> None:
     """Of equal rows, the one in the earliest file is the original."""
-    for repeated, by_file in repeats(list(audits)):
+    known, earlier, path = cache.extending(
+        [f"{file.name} {file.stat().st_mtime_ns}" for file in audits], "json"
+    )
+    counts = [0] * len(audits)
+    for repeated, by_file in repeats(list(audits), known=known):
         is_seen = np.zeros(len(repeated), bool)
-        for audit, times in zip(audits.values(), by_file, strict=True):
-            audit.duplicates += int(times.sum() - ((times > 0) & ~is_seen).sum())
+        for number, times in enumerate(by_file):
+            counts[number] += int(times.sum() - ((times > 0) & ~is_seen).sum())
             is_seen |= times > 0
+    counts[:known] = json.loads(earlier.read_bytes()) if earlier else []
+    path.write_text(json.dumps(counts))
+    for audit, count in zip(audits.values(), counts, strict=True):
+        audit.duplicates = count
 
 
 def _audit(
@@ -139,7 +148,9 @@ def _audit(
         write_hashes(map(of_listed_persons, batches), contents)
     absent = np.unique(np.concatenate(unlisted))
     if found.audit.unmatched_rows:
-        found.audit.unmatched_ids = _identifiers(connection, inventory.good_rows(piece), absent[:UNMATCHED_IDS_KEPT])
+        found.audit.unmatched_ids = _identifiers(
+            connection, inventory.good_rows(piece), absent[:UNMATCHED_IDS_KEPT]
+        )
     (named := np.concatenate([listed.persons[:-1][is_named[:-1]], absent])).tofile(persons)
     found.deaths = listed.digest(named, found.last_day)
     counts.write_text(found.model_dump_json(), encoding="utf-8")
