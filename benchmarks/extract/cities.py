@@ -12,13 +12,13 @@ import pyarrow.parquet as pq
 from benchmarks.timing import PREVALENS, Usage, timed
 
 MONTREAL = 1_900_000
-EVERYDAY_RECORDS = 48.2
-"""With the simulator's other records, 100 million rows for Montreal."""
+EVERYDAY_RECORDS = 50.8
+"""With the simulator's other records, 100 million rows for Montreal before the deliveries."""
 CORES = 2
 GIB = 2**30
-LATE = "delivery_1"
-LAST_DAYS = "2006-12-04"
-"""One row in forty is dated from this day on."""
+DELIVERIES = {"delivery_1": ("2006-11-07", "2006-12-03"), "delivery_2": ("2006-12-04", "9999")}
+"""The first and last dates of records that are held back. Each delivery is one row in forty."""
+COHORTS = "underdiagnosis: {}\nscreening: {}\n"
 
 STUDY = """\
 extract: {layout: plain, path: extract, deliveries: [delivery_*]}
@@ -31,11 +31,11 @@ from prevalens.simulate.city import write_city
 folder, persons, areas = pathlib.Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
 write_city(folder, persons=persons, areas=areas, seed=1, severity=1.5, look_alikes=0.04,
            everyday_records=float(sys.argv[4]))
-(folder / "extract/{LATE}").mkdir()
 for year in (folder / "extract").glob("*_2006.csv"):
-    rows, is_late = pl.scan_csv(year, infer_schema=False), pl.col("date") >= "{LAST_DAYS}"
-    rows.filter(is_late).sink_csv(year.parent / "{LATE}" / year.name)
-    rows.filter(~is_late).sink_csv(folder / "earlier.csv")
+    rows, date = pl.scan_csv(year, infer_schema=False), pl.col("date")
+    for name, (first, last) in {DELIVERIES}.items():
+        rows.filter(date >= first, date <= last).sink_csv(folder / name / year.name, mkdir=True)
+    rows.filter(date < "{min(DELIVERIES.values())[0]}").sink_csv(folder / "earlier.csv")
     (folder / "earlier.csv").replace(year)
 """
 
@@ -62,14 +62,21 @@ class Run(NamedTuple):
     """By rule, those of this run."""
     rows: int
 
+    def cpu_seconds(self, rule: str) -> float:
+        return sum(job.cpu_seconds for job in self.jobs[rule])
+
 
 def simulate(city: Path, persons: int, areas: int = 111, records: float = EVERYDAY_RECORDS) -> Usage:
     return step("simulator", sys.executable, "-c", SIMULATE, city, persons, areas, records)
 
 
+def deliver(city: Path, delivery: str) -> None:
+    (city / delivery).rename(city / "extract" / delivery)
+
+
 def add_revisions(city: Path) -> None:
     """A further delivery, which repeats one claim in a hundred of the last year."""
-    (folder := city / "extract" / "delivery_2").mkdir()
+    (folder := city / "extract" / "delivery_3").mkdir()
     claims = duckdb.read_csv(str(city / "extract" / "claims_2006.csv"), all_varchar=True)
     claims.filter("hash(claim_id) % 100 = 0").write_csv(str(folder / "claims.csv"))
 

@@ -27,7 +27,7 @@ MINIMUM_MG = {
 
 
 def read(folder, table, dates=()):
-    frame = pd.concat([pd.read_csv(path, dtype=str) for path in sorted(folder.glob(f"{table}*.csv"))])
+    frame = pd.concat([pd.read_csv(path, dtype=str) for path in sorted(folder.rglob(f"{table}*.csv"))])
     for column in dates:
         frame[column] = pd.to_datetime(frame[column], format="%Y-%m-%d", errors="coerce")
     return frame.reset_index(drop=True)
