@@ -11,14 +11,14 @@ from benchmarks.docs import show_table
 from benchmarks.extract import cities
 from prevalens.limits import MAX_AREAS
 
+PERSONS, YEARS = 600_000, 10
+
 
 def main() -> None:
     with tempfile.TemporaryDirectory(prefix="prevalens-benchmark-") as name:
-        cities.simulate(city := Path(name), cities.MONTREAL, MAX_AREAS, records=2)
-        for delivery in cities.DELIVERIES:
-            cities.deliver(city, delivery)
-        run = cities.run(city, cities.COHORTS, ("tabulate", "build_cohorts"))
-        cities.require_true_clues(city)
+        cities.simulate(city := Path(name), PERSONS, MAX_AREAS, records=2)
+        cities.add_three_columns(city, 5 * PERSONS, YEARS)
+        run = cities.run(city, cities.COHORTS, ("tabulate", "build_cohorts"), YEARS)
     lines = ["| Rule | CPU seconds | Asked for, MB | Took, MB |", "|---|---:|---:|---:|"]
     for rule, jobs in run.jobs.items():
         job = max(jobs, key=lambda job: job.peak_mb / job.memory_mb)

@@ -21,8 +21,8 @@ DELIVERIES = {"delivery_1": ("2006-11-07", "2006-12-03"), "delivery_2": ("2006-1
 COHORTS = "underdiagnosis: {}\nscreening: {}\n"
 
 STUDY = """\
-extract: {layout: plain, path: extract, deliveries: [delivery_*]}
-period: {start: 2004-01-01, end: 2006-12-31}
+extract: {{layout: plain, path: extract, deliveries: [delivery_*]}}
+period: {{start: {first_year}-01-01, end: 2006-12-31}}
 """
 
 SIMULATE = f"""
@@ -81,16 +81,16 @@ def add_revisions(city: Path) -> None:
     claims.filter("hash(claim_id) % 100 = 0").write_csv(str(folder / "claims.csv"))
 
 
-def add_three_columns(city: Path, rows: int) -> Path:
+def add_three_columns(city: Path, rows: int, years: int = 3) -> Path:
     """Claims of the city's persons in random order, with 800 codes that are no clue."""
     query = """
         WITH everyone AS (SELECT row_number() OVER () - 1 AS number, person_id FROM read_csv($persons))
-        SELECT person_id, DATE '2004-01-01' + (hash(row, 1) % 1096)::INTEGER AS date,
+        SELECT person_id, DATE '2006-12-31' - (hash(row, 1) % $days)::INTEGER AS date,
             printf('%.1f', 400 + (hash(row, 2) % 800) / 10) AS diagnosis
         FROM range($rows) AS rows(row)
         JOIN everyone ON number = hash(row) % (SELECT count(*) FROM everyone)"""
     path, persons = city / "extract" / "claims_more.csv", str(city / "extract" / "persons.csv")
-    duckdb.sql(query, params={"persons": persons, "rows": rows}).write_csv(str(path))
+    duckdb.sql(query, params={"persons": persons, "rows": rows, "days": years * 365}).write_csv(str(path))
     return path
 
 
@@ -98,8 +98,8 @@ def copy(city: Path, *files: Path) -> Usage:
     return step("DuckDB copy", sys.executable, "-c", COPY, city, *(files or city.glob("extract/**/*.csv")))
 
 
-def run(city: Path, sections: str = "", until: tuple[str, ...] = ("tabulate",)) -> Run:
-    (city / "study.yaml").write_text(STUDY + sections)
+def run(city: Path, sections: str = "", until: tuple[str, ...] = ("tabulate",), years: int = 3) -> Run:
+    (city / "study.yaml").write_text(STUDY.format(first_year=2007 - years) + sections)
     records = "work/steps/*/*/job.json"
     earlier = {path.read_text() for path in city.glob(records)}
     usage = step(

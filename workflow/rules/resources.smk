@@ -6,7 +6,6 @@ import math
 MOST_THREADS = 4
 # The most that a first attempt asks for: past it DuckDB spills to scratch.
 DATABASE_MB = 3800
-MB_A_PERSON, MB_AN_AREA = 0.001, 0.04
 
 
 def file_mb(wildcards):
@@ -56,27 +55,42 @@ def scanning(megabytes, most=DATABASE_MB):
 
 
 def surveyed():
-    """The numbers of `persons` and `areas`. Until the file is there, Snakemake puts off the request."""
+    """The numbers of `persons`, `areas` and `years`. Until the file is there, Snakemake puts off the request."""
     with open(rules.survey.output.extent) as file:
-        return json.load(file)
+        size = json.load(file)
+    period = study.value("period")
+    years = period.get("last_years") or int(period["end"][:4]) - int(period["start"][:4]) + 1
+    return size | {"years": min(years, size["years"])}
 
 
 def following(megabytes):
-    """Tables with a row a person are held in memory, beside what DuckDB takes."""
+    """Tables with a row a person, and counts by area and year, are held in memory beside DuckDB's."""
 
     def mem_mb(wildcards, input, attempt):
         size = surveyed()
-        tables = 700 + MB_A_PERSON * size["persons"] / study.value("compute.shards") + 0.01 * size["areas"]
+        persons = size["persons"] / study.value("compute.shards")
+        tables = 700 + 0.0007 * persons + (size["years"] + 1) * (0.0001 * persons + 0.003 * size["areas"])
         return max(scanning(megabytes)["mem_mb"](wildcards, attempt), int(tables) * 2 ** (attempt - 1))
 
     return scanning(megabytes) | {"mem_mb": mem_mb}
 
 
 def counting():
-    def mem_mb(wildcards, input, attempt):
-        return int(1500 + MB_AN_AREA * surveyed()["areas"]) * 2 ** (attempt - 1)
+    """The rates have a row for each area, year and algorithm."""
 
-    return {"mem_mb": mem_mb, "runtime": growing(10, extract_mb, 0.001)}
+    def cells():
+        from prevalens.cases.definitions.condition import load_condition
+
+        size = surveyed()
+        return (
+            size["areas"] * (size["years"] + 1) * (3 + len(load_condition(study.study.condition).algorithms))
+        )
+
+    return {
+        "mem_mb": lambda wildcards, input, attempt: int(1500 + 0.0008 * cells()) * 2 ** (attempt - 1),
+        "runtime": lambda wildcards, input, attempt: int(10 + 0.001 * study.megabytes + cells() / 200_000)
+        * 2 ** (attempt - 1),
+    }
 
 
 def sampling(areas):

@@ -38,18 +38,23 @@ def standardised_rates(counts: pl.DataFrame, weights: pl.DataFrame, standard: st
     strata = weights.drop("weight").columns
     cells = pl.concat([_add_up(counts, strata), _add_up(counts, ["area", *strata])], how="diagonal")
     per_case = pl.col("weight") / pl.col("exposure")
-    present = pl.sum("weight")
+    present = pl.col("weight")
     table = (
-        cells.join(weights, on=strata)
-        .sort(*_SERIES, "area", *strata)
-        .group_by(*_SERIES, "area", maintain_order=True)
-        .agg(
-            pl.sum("cases"),
-            rate=(per_case * pl.col("cases")).sum() / present,
-            variance=(per_case**2 * pl.col("cases")).sum() / present**2,
-            largest=per_case.max() / present,
+        # In the order of the weights, so that the sums are rounded alike in every run.
+        cells.join(
+            weights.cast({name: cells[name].dtype for name in strata}), on=strata, maintain_order="right"
+        )
+        .with_columns(
+            rate=per_case * pl.col("cases"), variance=per_case**2 * pl.col("cases"), largest=per_case
+        )
+        .group_by(*_SERIES, "area")
+        .agg(pl.sum("cases", "rate", "variance", "weight"), pl.max("largest"))
+        .with_columns(
+            pl.col("rate", "largest") / present,
+            pl.col("variance") / present**2,
             incomplete=present < 1 - MOST_WEIGHT_MISSING,
         )
+        .sort(*_SERIES, "area")
     )
     lower, upper = intervals.gamma(*(table[name].to_numpy() for name in ("rate", "variance", "largest")))
     note = "Some strata of the standard have nobody here, so the rate is not comparable with the others."
@@ -61,7 +66,7 @@ def standardised_rates(counts: pl.DataFrame, weights: pl.DataFrame, standard: st
             status=pl.when("incomplete").then(pl.lit("empty_strata")).otherwise(pl.lit("ok")),
             note=pl.when("incomplete").then(pl.lit(note)),
         )
-        .drop("variance", "largest", "incomplete")
+        .drop("variance", "largest", "incomplete", "weight")
     )
 
 
@@ -69,7 +74,9 @@ def yearly_series(counts: pl.DataFrame) -> pl.DataFrame:
     """`area` (null for the region), `period`, `positives` and `n`, from the counts of one rule."""
     years = counts.filter(_IS_PREVALENCE).drop_nulls("year")
     table = pl.concat([_add_up(years, []), _add_up(years, ["area"])], how="diagonal")
-    return table.select("area", period="year", positives="cases", n="denominator").sort("area", "period")
+    return table.select(
+        pl.col("area").cast(pl.String), period="year", positives="cases", n="denominator"
+    ).sort("area", "period")
 
 
 def _with_whole_period_incidence(counts: pl.DataFrame) -> pl.DataFrame:

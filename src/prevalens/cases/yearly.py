@@ -126,9 +126,12 @@ def add_rates(shards: pl.LazyFrame, measure: str, column: str) -> pl.DataFrame:
     serves = pl.col("algorithms").str.contains(f"(^|{_SEPARATOR}){re.escape(column)}($|{_SEPARATOR})")
     return (
         shards.filter(serves, measure=measure)
-        .group_by("year", *STRATUM)
+        .group_by("year", pl.col(STRATUM).cast(pl.Categorical))
         .agg(pl.sum("cases", "denominator"))
         .filter(pl.col("denominator") > 0)
-        .with_columns(measure=pl.lit(measure), algorithm=pl.lit(column.removeprefix(ALGORITHM)))
+        .with_columns(
+            measure=pl.lit(measure, pl.Categorical),
+            algorithm=pl.lit(column.removeprefix(ALGORITHM), pl.Categorical),
+        )
         .collect(engine="streaming")
     )

@@ -83,7 +83,8 @@ def survey_extract(
         first_date=first,
         last_date=last,
     ).write(out)
-    (out / "size.json").write_text(json.dumps({"persons": persons, "areas": areas}))
+    years = span[1].year - span[0].year + 1 if span else 0
+    (out / "size.json").write_text(json.dumps({"persons": persons, "areas": areas, "years": years}))
     log.info("Records run from %s to %s", first, last)
 
 
