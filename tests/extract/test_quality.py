@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from prevalens.errors import InputError
 from prevalens.extract import hashes
+from prevalens.extract.cache import Cache
 from prevalens.extract.canonical.views import open_extract
 from prevalens.extract.survey import first_record_date, last_record_date
-from prevalens.extract.validation import audit
+from prevalens.extract.validation import audit, identifiers
 
 HEADER = "person_id,claim_id,date,diagnosis\n"
 
@@ -175,11 +176,25 @@ def test_the_sql_agrees_with_a_row_by_row_version_in_any_order_split_and_shards(
 
 def test_duplicates_are_counted_alike_when_the_hashes_are_split_into_parts(tmp_path, monkeypatch):
     monkeypatch.setattr(hashes, "RUN", 64)
-    monkeypatch.setattr(hashes, "IN_A_RANGE", 100)
+    monkeypatch.setattr(hashes, "IN_A_RANGE", 128)
     draw = np.random.default_rng(1)
     values = np.r_[np.uint64([0, 2**64 - 1]), draw.integers(0, 2**64, 300, np.uint64)]
     first, second = np.c_[values[[[0, 1], [1, 0]]], draw.choice(values, (2, 398))]
     files = [tmp_path / name for name in ("first", "empty", "second")]
     for file, batches in zip(files, ([first[:150], first[150:]], [], [second]), strict=True):
         hashes.write_hashes(batches, file)
-    assert audit.count_duplicates(files) == [400 - len(set(first)), 0, 400 - len(set(second) - set(first))]
+    expected = [400 - len(set(first)), 0, 400 - len(set(second) - set(first))]
+    assert audit.count_duplicates(files, Cache(tmp_path)) == expected
+    cache = Cache(tmp_path)
+    assert audit.count_duplicates(files[:1], cache) == expected[:1]
+    cache.save()
+    assert audit.count_duplicates(files, Cache(tmp_path)) == expected
+
+
+def test_more_areas_than_the_limit_are_refused_before_the_records_are_gone_through(read, monkeypatch):
+    monkeypatch.setattr(identifiers, "MAX_AREAS", 2)
+    assert read({}).rows("area", "enrolment") == [("north",), ("south",)]
+    monkeypatch.setattr(identifiers, "MAX_AREAS", 1)
+    monkeypatch.delattr(audit, "Listed")
+    with pytest.raises(InputError, match="at least 2 areas, and a study can have 1"):
+        read({})

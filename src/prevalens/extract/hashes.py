@@ -14,6 +14,7 @@ Hashes: TypeAlias = NDArray[np.uint64]
 RUN = 2**22
 """A file is a series of sorted runs of this many hashes. The last may be shorter."""
 IN_A_RANGE = 2**20
+"""A power of two."""
 _BYTES = 8
 
 

@@ -101,25 +101,27 @@ def audit_shard(
     for piece, (audit, contents) in by_delivery:
         if contents:
             tables.setdefault(piece.table, {})[contents] = audit
-    in_threads(connection, lambda _, audits: _count_duplicates(audits, cache), tables.values())
+    counts = in_threads(connection, lambda _, audits: count_duplicates(list(audits), cache), tables.values())
+    for audits, duplicates in zip(tables.values(), counts, strict=True):
+        for audit, count in zip(audits.values(), duplicates, strict=True):
+            audit.duplicates = count
     return [audit for audit, _ in audited]
 
 
-def _count_duplicates(audits: dict[Path, Audit], cache: Cache) -> None:
+def count_duplicates(files: list[Path], cache: Cache) -> list[int]:
     """Of equal rows, the one in the earliest file is the original."""
     known, earlier, path = cache.extending(
-        [f"{file.name} {file.stat().st_mtime_ns}" for file in audits], "json"
+        [f"{file.name} {file.stat().st_mtime_ns}" for file in files], "json"
     )
-    counts = [0] * len(audits)
-    for repeated, by_file in repeats(list(audits), known=known):
+    counts = [0] * len(files)
+    for repeated, by_file in repeats(files, known=known):
         is_seen = np.zeros(len(repeated), bool)
         for number, times in enumerate(by_file):
             counts[number] += int(times.sum() - ((times > 0) & ~is_seen).sum())
             is_seen |= times > 0
     counts[:known] = json.loads(earlier.read_bytes()) if earlier else []
     path.write_text(json.dumps(counts))
-    for audit, count in zip(audits.values(), counts, strict=True):
-        audit.duplicates = count
+    return counts
 
 
 def _audit(
