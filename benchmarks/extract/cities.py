@@ -84,13 +84,16 @@ def add_revisions(city: Path) -> None:
 def add_three_columns(city: Path, rows: int, years: int = 3) -> Path:
     """Claims of the city's persons in random order, with 800 codes that are no clue."""
     query = """
-        WITH everyone AS (SELECT row_number() OVER () - 1 AS number, person_id FROM read_csv($persons))
+        WITH everyone AS (
+            SELECT row_number() OVER () - 1 AS number, person_id FROM read_csv($persons, all_varchar = true))
         SELECT person_id, DATE '2006-12-31' - (hash(row, 1) % $days)::INTEGER AS date,
             printf('%.1f', 400 + (hash(row, 2) % 800) / 10) AS diagnosis
         FROM range($rows) AS rows(row)
-        JOIN everyone ON number = hash(row) % (SELECT count(*) FROM everyone)"""
+        JOIN everyone ON number = (hash(row) % $count)::BIGINT"""
     path, persons = city / "extract" / "claims_more.csv", str(city / "extract" / "persons.csv")
-    duckdb.sql(query, params={"persons": persons, "rows": rows, "days": years * 365}).write_csv(str(path))
+    count = len(duckdb.read_csv(persons))
+    parameters = {"persons": persons, "count": count, "rows": rows, "days": years * 365}
+    duckdb.execute(f"COPY ({query}) TO $path", parameters | {"path": str(path)})
     return path
 
 
