@@ -2,18 +2,26 @@
 
 import re
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import duckdb
 
 from prevalens.limits import Limits
 
+if TYPE_CHECKING:
+    import pyarrow
+
 Connection: TypeAlias = duckdb.DuckDBPyConnection
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 # Python, Arrow buffers and DuckDB's own unmanaged memory live in the rest.
 SHARE_OF_MEMORY = 0.6
+_SESSION = "SET enable_progress_bar = false; SET streaming_buffer_size = '16MB'"
 
 
 def connect(limits: Limits) -> Connection:
@@ -29,13 +37,29 @@ def connect(limits: Limits) -> Connection:
             "autoload_known_extensions": False,
         }
     )
-    connection.execute("SET enable_progress_bar = false")
-    return connection
+    return connection.execute(_SESSION)
+
+
+def in_threads(
+    connection: Connection, work: Callable[[Connection, Item], Result], items: Iterable[Item]
+) -> list[Result]:
+    """For work that is mostly NumPy's. Each item gets a cursor, which sees no temporary tables."""
+
+    def with_cursor(item: Item) -> Result:
+        with connection.cursor() as cursor:
+            return work(cursor.execute(_SESSION), item)
+
+    with ThreadPoolExecutor(connection.sql("SELECT current_setting('threads')").fetchall()[0][0]) as pool:
+        return list(pool.map(with_cursor, items))
 
 
 def literal(text: str) -> str:
     """Text as an SQL constant, for the statements (views, COPY) that take no parameters."""
     return "'" + text.replace("\0", "").replace("'", "''") + "'"
+
+
+def literals(texts: Iterable[str]) -> str:
+    return f"[{', '.join(map(literal, texts))}]::VARCHAR[]"
 
 
 def identifier(name: str) -> str:
@@ -63,6 +87,26 @@ def write_parquet(connection: Connection, query: str, path: Path) -> int:
     return int(
         connection.execute(f"COPY ({query}) TO {literal(str(path.absolute()))} ({options})").fetchall()[0][0]
     )
+
+
+# Through Arrow, DuckDB's errors come as OSError, and only their first words tell them from the system's.
+_ERRORS = {
+    "Invalid Input Error": duckdb.InvalidInputException,
+    "Conversion Error": duckdb.ConversionException,
+    "Out of Memory Error": duckdb.OutOfMemoryException,
+}
+
+
+@contextmanager
+def streamed(connection: Connection, query: str, rows: int) -> Iterator["pyarrow.RecordBatchReader"]:
+    """The result in batches of that many rows."""
+    try:
+        with connection.sql(query).to_arrow_reader(rows) as reader:
+            yield reader
+    except OSError as error:
+        if error.errno is not None:
+            raise
+        raise _ERRORS.get(str(error).partition(":")[0], duckdb.Error)(str(error)) from None
 
 
 def filled_cells(connection: Connection, path: Path) -> dict[str, int]:

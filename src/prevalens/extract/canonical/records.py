@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from prevalens.extract.canonical import vocabulary
 from prevalens.extract.database import identifier, literal
-from prevalens.extract.ingest.pieces import Inventory, Piece, alike, stacked
+from prevalens.extract.ingest.pieces import Inventory, Piece, stacked
 from prevalens.extract.layouts.binding import field_of
 from prevalens.extract.layouts.layout import DETAILS, DIAGNOSES, ENCOUNTERS
 
@@ -20,6 +20,7 @@ VISITS = {
 DIAGNOSIS = VISITS | {"code": "VARCHAR", "system": "VARCHAR", "position": "INTEGER"}
 DISPENSINGS = {
     "person_id": "VARCHAR",
+    "person_hash": "UBIGINT",
     "date": "DATE",
     "product": "VARCHAR",
     "drug": "VARCHAR",
@@ -34,75 +35,72 @@ DISPENSINGS = {
 }
 
 
-_SHARED = {*VISITS, "claim_id", "code_system", "quantity"} - {"source", "record"}
+_SHARED = {*VISITS, "person_hash", "claim_id", "code_system", "quantity"} - {"source", "record"}
 # The dose of a hospital order may be a range, 0.5-2, and may group its thousands, 25,000.
 _FIRST_NUMBER = r"regexp_extract(replace(dose, ',', ''), '^\s*([\d.]+)', 1)"
 _DAYS = """CASE WHEN days_supply IS NULL OR (days_supply = 0 AND end_date > date)
     THEN end_date - date + 1 ELSE days_supply END"""
 
 
-def visits(inventory: Inventory, where: str = "true") -> str:
-    groups = alike(inventory.of_kind(*ENCOUNTERS))
-    selects = (
-        f"SELECT {visit(inventory, each[0])} FROM {inventory.good_rows(*each, where=where)}"
-        for each in groups
-    )
+def visits(inventory: Inventory, among: list[Piece] | None = None) -> str:
+    groups = inventory.groups(*ENCOUNTERS, among=among)
+    selects = (f"SELECT {visit(inventory, each[0])} FROM {inventory.good_rows(*each)}" for each in groups)
     return stacked(selects, VISITS)
 
 
-def diagnoses(inventory: Inventory, where: str = "true") -> str:
+def diagnoses(inventory: Inventory, among: list[Piece] | None = None) -> str:
     selects = (
         f"""
         SELECT {visit(inventory, piece)}, {vocabulary.code("written", is_diagnosis=True)} AS code,
             {_system(inventory, piece)} AS system, position
         FROM ({rows}) WHERE code <> ''"""
-        for piece, rows in _one_row_a_code(inventory, DIAGNOSES, where)
+        for piece, rows in _one_row_a_code(inventory, DIAGNOSES, among)
     )
     return stacked(selects, DIAGNOSIS)
 
 
-def diagnosis_concepts(inventory: Inventory, where: str = "true") -> str:
+def diagnosis_concepts(inventory: Inventory, among: list[Piece] | None = None) -> str:
     """The standard concept of each OMOP diagnosis. One that also has an ICD code is in `diagnoses` too."""
     selects = (
         f"""
         SELECT {visit(inventory, group[0])}, concept_id AS code,
             {_position(inventory, group[0], "diagnosis_1")} AS position,
             CASE WHEN has_icd THEN 'omop_and_icd' ELSE 'omop' END AS system
-        FROM {inventory.good_rows(*group, where=where)}
+        FROM {inventory.good_rows(*group)}
         WHERE concept_id IS NOT NULL AND NOT ({is_uncertain(inventory, group[0], "diagnosis_1")})"""
-        for group in alike(inventory.of_kind("diagnoses"))
+        for group in inventory.groups("diagnoses", among=among)
     )
     return stacked(selects, DIAGNOSIS)
 
 
-def procedures(inventory: Inventory, where: str = "true") -> str:
+def procedures(inventory: Inventory, among: list[Piece] | None = None) -> str:
     selects = (
         f"""
         SELECT {visit(inventory, piece)}, {vocabulary.code("written", is_diagnosis=False)} AS code, quantity
         FROM ({rows}) WHERE code <> ''"""
-        for piece, rows in _one_row_a_code(inventory, {"procedure"}, where)
+        for piece, rows in _one_row_a_code(inventory, {"procedure"}, among)
     )
     return stacked(selects, VISITS | {"code": "VARCHAR", "quantity": "DOUBLE"})
 
 
-def dispensings(inventory: Inventory, where: str = "true") -> str:
+def dispensings(inventory: Inventory, among: list[Piece] | None = None) -> str:
     drug, strength, route = map(vocabulary.text, ("drug", "strength", "route"))
     selects = (
         f"""
-        SELECT person_id, date, product, claim_id, doses_per_day, prescribed,
-            quantity * {_times_filled(group[0])} AS quantity,
-            {_DAYS} * {_times_filled(group[0])} AS days_supply,
+        SELECT person_id, person_hash, date, product, claim_id, doses_per_day, prescribed,
+            quantity * {_times_filled(group)} AS quantity,
+            {_DAYS} * {_times_filled(group)} AS days_supply,
             {drug} || coalesce(' ' || {strength}, '') AS drug, {strength} AS strength, {route} AS route,
             CASE WHEN lower(trim(dose_unit)) = 'mg' THEN TRY_CAST({_FIRST_NUMBER} AS DOUBLE) END AS dose_mg
-        FROM {inventory.good_rows(*group, where=where)}"""
-        for group in alike(inventory.of_kind("dispensings"))
+        FROM {inventory.good_rows(*group)}"""
+        for group in inventory.groups("dispensings", among=among)
     )
     return stacked(selects, DISPENSINGS)
 
 
-def _times_filled(piece: Piece) -> str:
+def _times_filled(group: list[Piece]) -> str:
     """A written prescription's refills count as far as its end date reaches, and for a year at most."""
-    if not piece.holds("refills"):
+    if not any(piece.holds("refills") for piece in group):
         return "1"
     return """CASE WHEN prescribed AND refills > 0 AND days_supply > 0 AND end_date > date
         THEN greatest(
@@ -122,7 +120,7 @@ def visit(inventory: Inventory, piece: Piece) -> str:
         person_id, date, CASE WHEN end_date >= date THEN end_date END AS end_date, {source} AS source,
         CASE WHEN {source} = 'stays' THEN 'inpatient' ELSE {setting} END AS setting, {specialty} AS specialty,
         CASE WHEN claim_id IS NULL THEN {content_hash(_record_key(inventory, piece))}
-            ELSE hash(person_id, {source}, claim_id) END AS record"""
+            ELSE hash(person_hash, {source}, claim_id) END AS record"""
 
 
 def _record_key(inventory: Inventory, piece: Piece) -> list[str]:
@@ -141,6 +139,8 @@ def content_hash(columns: list[str]) -> str:
 def _comparable(column: str) -> str:
     if field_of(column) in (*DIAGNOSES, "procedure"):
         return vocabulary.code(column, is_diagnosis=False)
+    if column == "person_id":
+        return "person_hash"
     if column in ("setting", "specialty", "code_system", "position", "sex", "area", "drug"):
         return f"lower(trim({column}))"
     return identifier(column)
@@ -178,10 +178,12 @@ def _states_positions(inventory: Inventory, piece: Piece) -> bool:
     return "position" in piece.columns and "position" in inventory.columns(piece.table)
 
 
-def _one_row_a_code(inventory: Inventory, fields: set[str], where: str) -> Iterator[tuple[Piece, str]]:
+def _one_row_a_code(
+    inventory: Inventory, fields: set[str], among: list[Piece] | None
+) -> Iterator[tuple[Piece, str]]:
     """One scan a column, and not UNPIVOT, so that a filter on the code reaches the Parquet dictionary."""
-    for group in alike(inventory.of_kind(*ENCOUNTERS, *DETAILS)):
-        rows = inventory.good_rows(*group, where=where)
+    for group in inventory.groups(*ENCOUNTERS, *DETAILS, among=among):
+        rows = inventory.good_rows(*group)
         shared = {*_SHARED, *_record_key(inventory, group[0]), *({"source"} & set(group[0].columns))}
         scans = [
             f"SELECT {', '.join(sorted(shared))}, {name} AS written{_of_diagnosis(inventory, group[0], name)}"
