@@ -101,8 +101,8 @@ def _define(
 ) -> tuple[ExposureDefinition | None, TestingDefinition | None]:
     condition, available = load_condition(study.condition), read_available(survey)
     window, first_day = Window.between(period.start, period.end), day_of(first_record_date(survey))
-    following = study.underdiagnosis and define_exposure(study.underdiagnosis, condition, period)
-    testing = study.screening and define_testing(study.screening, condition)
+    following = define_exposure(study.underdiagnosis, condition, period) if study.underdiagnosis else None
+    testing = define_testing(study.screening, condition) if study.screening else None
     if following:
         exposure.require_records(following, available, survey)
     if testing:

@@ -75,7 +75,7 @@ class Listed:
 
     def find(self, persons: Hashes) -> NDArray[np.int32]:
         """Their places. A binary search would take four times as long as starting from the leading bits."""
-        at = self._firsts.take((persons >> self._shift).view(np.int64))
+        at: NDArray[np.int32] = self._firsts.take((persons >> self._shift).view(np.int64))
         looking = np.flatnonzero(self.persons.take(at) != persons)
         while len(looking):
             is_absent = self.persons[at[looking]] > persons[looking]
