@@ -95,8 +95,8 @@ def counting():
 
 def sampling(areas):
     gpus = {"gpu": 1} if study.value("models.device") == "gpu" else {}
-    return {"mem_mb": growing(2000, areas, 1), "runtime": growing(20, areas, 0.02), **gpus}
+    return {"mem_mb": growing(2500, areas, 0.1), "runtime": growing(20, areas, 0.02), **gpus}
 
 
 def summarising(areas):
-    return {"mem_mb": growing(1500, areas, 1), "runtime": growing(10, areas, 0.01)}
+    return {"mem_mb": growing(1500, areas, 0.3), "runtime": growing(10, areas, 0.01)}
