@@ -189,4 +189,5 @@ def test_the_readme_repeats_the_figures_as_they_were_measured():
         f"bias under 1%, and its 95% interval held the truth in {sum(held):.0f} of {sum(draws):.0f}" in readme
     )
     assert f"about {measured('speed.md', '`prevalens fit`')[0][-1]:.0f} times JAGS" in readme
-    assert f"[{measured('speed.md', '100,162,426', 'prevalens')[0][0]:.0f} seconds" in readme
+    assert f"[{measured('speed.md', '100,126,536 rows', 'prevalens')[0][3]:.1f} times the CPU time" in readme
+    assert f"costs [{measured('speed.md', 'First delivery')[0][2]:.0f}% of a first run" in readme

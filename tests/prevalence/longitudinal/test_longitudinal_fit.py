@@ -204,6 +204,16 @@ def small_city(keep=None, **setting):
     return city._replace(care=city.care._replace(visits=keep(visits), stays=keep(stays))) if keep else city
 
 
+def test_intervals_hold_in_areas_so_small_that_many_have_no_case():
+    city = draw_decade(Setting(), 40_000, 400, seed=1)
+    truth = true_rates(city.lives, city.geography.names, city.setting).filter(measure="prevalence", year=2006)
+    rates = Fitted(city).results["true_rates"].join(truth, ["measure", "year", "area"])
+    held = pl.col("rate").is_between("lower", "upper")
+    assert rates.filter(rate=0).height > 100
+    assert rates.filter(rate=0).select(held.mean()).item() >= 0.9
+    assert rates.select(held.mean()).item() >= 0.9
+
+
 def test_slips_alone_give_no_estimate():
     city = small_city(
         lambda records: records.sample(fraction=1, shuffle=True, seed=1).unique(["person", "code"])

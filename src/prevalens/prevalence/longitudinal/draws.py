@@ -139,10 +139,12 @@ def prevalence_draws(
             cases.variance[year]
         )
         shares = relative * access * persons
-        unseen = random.gamma(undiagnosed[:, None] * shares / (shares.sum(axis=1, keepdims=True) + 1e-30))
+        # Whole persons, or no interval could hold the truth of a small area that has no case.
+        unseen = random.poisson(undiagnosed[:, None] * shares / (shares.sum(axis=1, keepdims=True) + 1e-30))
         drift = np.exp(slope * (year - (years - 1) / 2) * (year < years))[:, None]
-        counts = np.minimum((found.clip(0) + unseen) * drift, persons)
-        yield _rates(np.column_stack([counts.sum(axis=1), counts]), np.append(persons.sum(), persons))
+        in_region = found.clip(0).sum(axis=1) + random.gamma(undiagnosed)
+        counts = np.column_stack([in_region, found.clip(0) + unseen]) * drift
+        yield np.minimum(_rates(counts, np.append(persons.sum(), persons)), 1)
 
 
 def incidence_draws(
