@@ -47,7 +47,7 @@ class Design(NamedTuple):
         return json.dumps(sections)
 
 
-DESIGNS = [Design(3, 111), Design(3, 3000), Design(10, 111), Design(10, 3000), Design(10, 14_000)]
+DESIGNS = [Design(3, 111), Design(3, 3000), Design(10, 14_000)]
 
 
 class Trial(NamedTuple):
@@ -84,20 +84,14 @@ def kept(design, persons, work):
 
 
 def cost_table(trials):
-    lines = [
-        "| Years | Areas | Seconds | Over 111 areas' | CPU seconds | Over 111 areas' | Largest job, GiB |",
-        "|--:|--:|--:|--:|--:|--:|---|",
-    ]
+    lines = ["| Years | Areas | CPU seconds | Over 111 areas' | Largest job, GiB |", "|--:|--:|--:|--:|---|"]
     for design, (usage, jobs, _) in trials.items():
-        plain, largest = (
-            trials[design._replace(areas=PLAIN_AREAS)].usage,
-            jobs.sort("peak_mb").row(-1, named=True),
-        )
+        plain = trials.get(design._replace(areas=PLAIN_AREAS))
+        ratio = f"{usage.cpu_seconds / plain.usage.cpu_seconds:.1f}" if plain else ""
+        rule, _, megabytes = jobs.sort("peak_mb").row(-1)
         lines.append(
-            f"| {design.years} | {design.areas:,} | {usage.seconds:.0f} "
-            f"| {usage.seconds / plain.seconds:.1f} | {usage.cpu_seconds:.0f} "
-            f"| {usage.cpu_seconds / plain.cpu_seconds:.1f} "
-            f"| {largest['peak_mb'] / 1024:.1f} (`{largest['rule']}`) |"
+            f"| {design.years} | {design.areas:,} | {usage.cpu_seconds:.0f} | {ratio} "
+            f"| {megabytes / 1024:.1f} (`{rule}`) |"
         )
     return "\n".join(lines)
 
