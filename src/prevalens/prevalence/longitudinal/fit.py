@@ -31,6 +31,7 @@ from prevalens.prevalence.longitudinal.rows import (
 )
 from prevalens.prevalence.longitudinal.structures import (
     StructureFit,
+    case_chance,
     fit_structure,
     sequences_of,
     signs_in,
@@ -79,9 +80,7 @@ def fit(
     )
     if charts is not None:
         charts = charts.join(counts.histories.select("history").with_row_index("row"), "history")
-    reviewed = weigh_charts(
-        evidence, charts, np.mean([one.ill[-1] for one in fits], axis=0), coded.sum(axis=0) > 0
-    )
+    reviewed = weigh_charts(evidence, charts, case_chance(fits), coded.sum(axis=0) > 0)
     stated, random = beta_prior(evidence.priors.never_in_care), np.random.default_rng(seed)
     unknowns, agreement = draw_unknowns(cases, onsets, reviewed, stated, random)
 

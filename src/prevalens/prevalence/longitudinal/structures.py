@@ -1,5 +1,6 @@
 """Fits every structure, and gives each history's chance of being a case under each."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ class StructureFit(NamedTuple):
     """The same shape: the chance of falling ill in each year but a person's first."""
     occupancy: Floats
     """Each state's share of the enrolled years."""
+
+
+def case_chance(fits: Sequence[StructureFit]) -> Floats:
+    """Each history's chance of being a case by its end, averaged over the structures."""
+    return np.asarray(np.mean([fit.ill[-1] for fit in fits], axis=0))
 
 
 def signs_in(counts: HistoryCounts) -> Signs:

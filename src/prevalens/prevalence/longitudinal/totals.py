@@ -8,7 +8,7 @@ import polars as pl
 
 from prevalens.arrays import AnyArray, Flags, Floats
 from prevalens.prevalence.inputs.evidence import STRATUM
-from prevalens.prevalence.longitudinal.structures import StructureFit
+from prevalens.prevalence.longitudinal.structures import StructureFit, case_chance
 from prevalens.results.histories import HistoryCounts
 
 DAYS_IN_YEAR = 365.25
@@ -84,7 +84,7 @@ def add_up(
     at_risk = followed - ill
     found[:, -1], unseen[:, -1] = found.sum(axis=1), unseen.sum(axis=1)
     variance[-1], at_risk[-1] = variance.sum(axis=0), at_risk.sum(axis=0)
-    no_case = 1 - np.mean([fit.ill[-1][at[1]] for fit in fits], axis=0)
+    no_case = 1 - case_chance(fits)[at[1]]
     of_cases, of_onsets = (
         float(np.average(no_case, weights=np.mean(chances, axis=0) * rows["persons"].to_numpy() + 1e-12))
         for chances in ([fit.ill[at] for fit in fits], [fit.onset[at] for fit in fits])

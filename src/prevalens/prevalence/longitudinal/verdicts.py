@@ -6,7 +6,7 @@ import numpy as np
 
 from prevalens.arrays import Flags, Floats
 from prevalens.models.longitudinal.smoothing import Sequences
-from prevalens.prevalence.longitudinal.structures import StructureFit
+from prevalens.prevalence.longitudinal.structures import StructureFit, case_chance
 from prevalens.prevalence.longitudinal.totals import Totals
 from prevalens.results.intervals import QUANTILES
 from prevalens.results.verdict import Verdict, worst
@@ -37,7 +37,7 @@ FIRST_YEAR = Verdict("not_identified", "In the first year an onset cannot be tol
 
 
 def finds_cases(fits: Sequence[StructureFit], data: Sequences, coded: Flags) -> bool:
-    chance = np.mean([fit.ill[-1] for fit in fits], axis=0)
+    chance = case_chance(fits)
     clear = (data.n * chance) @ ((chance > 0.9) & (coded.sum(axis=0) > 1))
     return bool(clear >= max(LEAST_CASES / 10, LEAST_CLEAR * (data.n * chance) @ coded.any(axis=0)))
 
@@ -79,7 +79,7 @@ def judge_prevalence(fits: Sequence[StructureFit], data: Sequences, coded: Flags
 
 
 def _look_alikes(fits: Sequence[StructureFit], data: Sequences, coded: Flags) -> Floats:
-    chance = np.mean([fit.ill[-1] for fit in fits], axis=0)
+    chance = case_chance(fits)
     days = np.array([0, *fits[0].states.signs.at_least[0]])[data.symbols[:, 2].clip(0)][data.observed]
     sorts = np.array([coded.sum(axis=0) > 1, days.max(axis=0) >= FREQUENT_DAYS])
     return np.asarray(sorts @ (data.n * (1 - chance)) / ((data.n * chance) @ coded.any(axis=0)))
