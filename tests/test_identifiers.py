@@ -8,6 +8,7 @@ import pytest
 from prevalens.cases.charts import read_charts
 from prevalens.cli import main
 from prevalens.errors import InputError
+from prevalens.extract.ingest.pieces import read_parts
 from prevalens.extract.ingest.reading import ingest_file
 from prevalens.extract.layouts.sources import list_sources
 from prevalens.limits import Limits
@@ -94,7 +95,8 @@ def test_the_files_of_an_extract(tmp_path, caplog, table):
 
     def read():
         ingest_file(study, source, out := new_folder(tmp_path), Limits())
-        return (out / "parts.json").read_text()
+        # The token is random, and may hold any digits.
+        return [part.model_dump_json(exclude={"token"}) for part in read_parts(out)]
 
     width = EXTRACT[table].count(",") // 2
     for person in MARKED:
