@@ -8,13 +8,15 @@ from prevalens.results import intervals
 DAYS_A_YEAR = 365.25
 MOST_WEIGHT_MISSING = 0.01
 _SERIES = ["measure", "algorithm", "year"]
-_MARGINS = [[], ["area"], ["age_group"], ["sex"], ["age_group", "sex"]]
+_MARGINS = [[], ["age_group"], ["sex"], ["age_group", "sex"]]
 _IS_PREVALENCE = pl.col("measure") == "prevalence"
 
 
 def crude_rates(counts: pl.DataFrame) -> pl.DataFrame:
-    counts = _with_whole_period_incidence(counts)
-    table = pl.concat((_add_up(counts, margin) for margin in _MARGINS), how="diagonal")
+    region, areas = (
+        _with_whole_period_incidence(_add_up(counts, by), by) for by in (["age_group", "sex"], ["area"])
+    )
+    table = pl.concat([areas, *(_add_up(region, margin) for margin in _MARGINS)], how="diagonal")
     parts = []
     for is_wanted, interval in [(_IS_PREVALENCE, intervals.wilson), (~_IS_PREVALENCE, intervals.poisson)]:
         part = table.filter(is_wanted)
@@ -34,9 +36,12 @@ def crude_rates(counts: pl.DataFrame) -> pl.DataFrame:
 
 def standardised_rates(counts: pl.DataFrame, weights: pl.DataFrame, standard: str) -> pl.DataFrame:
     """Strata in which an area has nobody are left out, and the other weights scaled up."""
-    counts = _with_whole_period_incidence(counts)
     strata = weights.drop("weight").columns
-    cells = pl.concat([_add_up(counts, strata), _add_up(counts, ["area", *strata])], how="diagonal")
+    by_area = ["area", *strata]
+    # Counts come with one row a stratum, and most of this job's time would go on grouping them again.
+    areas = _with_exposure(counts) if len(by_area) == len(STRATUM) else _add_up(counts, by_area)
+    areas = _with_whole_period_incidence(areas, by_area)
+    cells = pl.concat([_add_up(areas, strata), areas], how="diagonal")
     per_case = pl.col("weight") / pl.col("exposure")
     present = pl.col("weight")
     table = (
@@ -79,12 +84,16 @@ def yearly_series(counts: pl.DataFrame) -> pl.DataFrame:
     ).sort("area", "period")
 
 
-def _with_whole_period_incidence(counts: pl.DataFrame) -> pl.DataFrame:
+def _with_whole_period_incidence(totals: pl.DataFrame, by: list[str]) -> pl.DataFrame:
     """New cases and time at risk add up over the years, each at that year's age and area."""
-    return pl.concat([counts, counts.filter(~_IS_PREVALENCE).with_columns(year=pl.lit(None, pl.Int64))])
+    years = totals.filter(~_IS_PREVALENCE).with_columns(year=pl.lit(None, pl.Int64))
+    return pl.concat([totals, _add_up(years, by)], how="diagonal")
 
 
 def _add_up(counts: pl.DataFrame, by: list[str]) -> pl.DataFrame:
+    return _with_exposure(counts.group_by(*_SERIES, *by).agg(pl.sum("cases", "denominator")))
+
+
+def _with_exposure(counts: pl.DataFrame) -> pl.DataFrame:
     unit = pl.when(_IS_PREVALENCE).then(1.0).otherwise(DAYS_A_YEAR)
-    totals = counts.group_by(*_SERIES, *by).agg(pl.sum("cases", "denominator"))
-    return totals.with_columns(exposure=pl.col("denominator") / unit)
+    return counts.with_columns(exposure=pl.col("denominator") / unit)
