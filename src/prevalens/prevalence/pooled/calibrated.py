@@ -28,6 +28,8 @@ MAX_STATED_WEIGHT = 10_000
 """Accuracy is derived in this model, and a tighter prior on it would leave the sampler no room."""
 FEWEST_CASES = 10
 """Seen in charts or stated in priors, for the data to outweigh the model's own priors."""
+HALF_TIED_CASES = 10
+"""With this many cases in the smaller design, the prior counts half of the tied patterns."""
 
 TOO_MANY_CLUES = Verdict(
     "not_identified", "There are too many patterns to calibrate each. Use six clues or fewer."
@@ -138,7 +140,7 @@ def _data(evidence: Evidence, table: PooledCounts, guess: Floats) -> "Calibrated
 def _tied_patterns(cases: Floats) -> Floats:
     """Of the charts' cases with a clue, (design, groups, patterns). It fades if either design has few."""
     fewer, patterns = cases.sum(axis=(1, 2)).min(), np.minimum(cases[0], 1).sum(axis=1).max()
-    return np.asarray(patterns * fewer / (fewer + FEWEST_CASES))
+    return np.asarray(patterns * fewer / (fewer + HALF_TIED_CASES))
 
 
 def _pattern_shares(table: PooledCounts, guess: Floats) -> "PatternShares":
