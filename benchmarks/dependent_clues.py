@@ -34,15 +34,15 @@ DESIGNS = (
 
 def main():
     lines = [
-        "| Clues | Dependence | Priors | CPU seconds | Times the plain fit's | Statuses |",
-        "|--:|---|---|--:|--:|---|",
+        "| Clues | Dependence | Priors | Seconds | CPU seconds | CPU, plain fit = 1 | Statuses |",
+        "|--:|---|---|--:|--:|--:|---|",
     ]
     for clues, dependence, with_priors in DESIGNS:
         counts, stated = simulate(clues, dependence), priors(clues) if with_priors else {}
         (plain, _), (usage, statuses) = (fit(counts, stated, flags) for flags in ((), FLAGS[dependence]))
         tally = ", ".join(f"{count} `{status}`" for status, count in Counter(statuses).most_common())
         lines.append(
-            f"| {clues} | {dependence} | {'Yes' if with_priors else 'No'} "
+            f"| {clues} | {dependence} | {'Yes' if with_priors else 'No'} | {usage.seconds:.1f} "
             f"| {usage.cpu_seconds:.1f} | {usage.cpu_seconds / plain.cpu_seconds:.1f} | {tally} |"
         )
     show_table("evidence/speed.md", "dependent-clues", "\n".join(lines))

@@ -67,7 +67,7 @@ def sample(
 
     def run_batch(effort: HmcSettings, batch: Integers) -> None:
         rows = (batch[:, None] * copies + np.arange(copies)).ravel()
-        runs = [run_chains(target, state, part, effort, draws)[0] for part in _batches(rows, width)]
+        runs = [run_chains(target, state, part, effort, draws) for part in _batches(rows, width)]
         kept = np.concatenate(runs).reshape(len(batch), chains, size, draws).swapaxes(1, 2)
         judged = np.concatenate([kept, watch(batch, kept)[:, None]], axis=1) if watch else kept
         rhat, posterior.ess[batch] = diagnose(judged)

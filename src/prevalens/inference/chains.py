@@ -84,10 +84,8 @@ class Chains:
         return cls(problems, modes[:, None] + offsets, roots, streams)
 
 
-def run_chains(
-    target: Target, chains: Chains, rows: Integers, effort: HmcSettings, draws: int
-) -> tuple[Floats, Integers]:
-    """Moves these rows of `chains` on. Gives draws (rows, chains, d, draws) and each row's divergences."""
+def run_chains(target: Target, chains: Chains, rows: Integers, effort: HmcSettings, draws: int) -> Floats:
+    """Moves these rows of `chains` on. Gives draws (rows, chains, d, draws)."""
     run = _BatchRun(target, chains, rows, effort)
     run.tune(effort.thinning)
     chains.roots[rows] = _updated_roots(chains.roots[rows], run.tune(3 * effort.thinning))
@@ -96,7 +94,7 @@ def run_chains(
     traces = [run.advance() for _ in range(-(-draws * effort.thinning // RUN))]
     positions = np.concatenate([trace.positions for trace in traces], axis=1)
     kept = positions[:, effort.thinning - 1 :: effort.thinning][:, :draws]
-    return np.moveaxis(kept, 1, -1), np.sum([trace.divergent for trace in traces], axis=(0, 2, 3))
+    return np.moveaxis(kept, 1, -1)
 
 
 class _BatchRun:

@@ -41,7 +41,6 @@ class RandomInputs(NamedTuple):
 class Trace(NamedTuple):
     positions: AnyArray
     acceptance: AnyArray
-    divergent: AnyArray
 
 
 @partial(jax.jit, static_argnums=0, compiler_options=compiler_options())
@@ -79,8 +78,7 @@ def advance(
         propose = hmc.hmc_proposal(lambda *_: end, _kinetic_energy, random.step_size, sample_proposal=_accept)
         kept, info, _ = propose(random.threshold, _start(chain, random))
         position = _moved(chain, root, kept.position)
-        trace = Trace(position, info.acceptance_rate, info.is_divergent)
-        return Chain(position, kept.logdensity, kept.logdensity_grad), trace
+        return Chain(position, kept.logdensity, kept.logdensity_grad), Trace(position, info.acceptance_rate)
 
     def transition(chain: Chain, random: RandomInputs) -> Any:
         given = chain, random, root, data

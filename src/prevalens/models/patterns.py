@@ -6,7 +6,7 @@ JAX arrays alike. A null clue is summed over, so it adds no factor.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import cache, reduce
 from importlib import import_module
 from itertools import product
 from operator import mul
@@ -20,6 +20,7 @@ NULL = -1
 # On a product of steep normal integrals, evenly spaced nodes beat as many of Gauss and Hermite's.
 _NODES = np.linspace(-6, 6, 32)
 _WEIGHTS = np.exp(-(_NODES**2) / 2)
+_WEIGHTS /= _WEIGHTS.sum()
 
 
 def all_patterns(clues: int) -> Integers:
@@ -56,14 +57,34 @@ def with_random_effect(rates: AnyArray, loading: AnyArray, patterns: Integers) -
     """
     special = import_module("scipy.special" if isinstance(rates, np.ndarray) else "jax.scipy.special")
     xp = rates.__array_namespace__()
-    slopes = xp.asarray(loading)[..., None] * xp.ones_like(rates)
-    lines = xp.stack([special.ndtri(rates) * (1 + slopes**2) ** 0.5, slopes], axis=-1)
-    present = special.erfc(lines @ np.stack([np.ones_like(_NODES), _NODES]) / -(2**0.5)) / 2
+    slope = xp.asarray(loading)[..., None]
+    intercept = special.erfinv(2 * rates - 1) * (1 + slope**2) ** 0.5
     # The nodes stay on the last axis, where vector instructions can use them.
+    present = special.erfc(-intercept[..., None] - slope[..., None] * _NODES / 2**0.5) / 2
+    # Each half of the clues has few patterns, and one matrix product then integrates every pair of them.
+    *halves, wanted = _halves(tuple(map(tuple, patterns.tolist())))
+    half = halves[0].shape[1]
+    first, second = map(_at_nodes, (present[..., :half, :], present[..., half:, :]), halves)
+    pairs = first @ (second * _WEIGHTS).mT
+    return pairs.reshape(*pairs.shape[:-2], -1) @ wanted
+
+
+@cache
+def _halves(patterns: tuple[tuple[int, ...], ...]) -> tuple[Integers, Integers, Floats]:
+    """The distinct patterns of each half of the clues, and which of their pairs each pattern is."""
+    (first, in_first), (second, in_second) = (
+        np.unique(half, axis=0, return_inverse=True) for half in np.array_split(np.array(patterns), 2, axis=1)
+    )
+    wanted = np.equal.outer(range(len(first) * len(second)), in_first * len(second) + in_second)
+    return first, second, wanted.astype(float)
+
+
+def _at_nodes(present: AnyArray, patterns: Integers) -> AnyArray:
+    """From (..., clues, nodes) to (..., patterns, nodes)."""
     factors = (
         a[:, None] + b[:, None] * present[..., k, None, :] for k, (a, b) in enumerate(_factor_terms(patterns))
     )
-    return reduce(mul, factors) @ (_WEIGHTS / _WEIGHTS.sum())
+    return reduce(mul, factors, np.ones((1, len(_NODES))))
 
 
 def _factor_terms(patterns: Integers) -> Iterator[tuple[Floats, Floats]]:

@@ -100,7 +100,9 @@ def sampler_settings(dependence: Dependence) -> dict[str, Any]:
         return {"draws": 550, "width": 16, "efforts": SKEWED, "light": True}
     # These densities cost ten to a hundred times as much, so a retry of one area must not pay for sixteen.
     efforts = RIDGED if _overlaps(dependence) else (SKEWED[0], *RIDGED)
-    return {"draws": 550, "width": 4, "efforts": efforts, "light": isinstance(dependence, Covariances)}
+    # A random effect's nodes fill the vector instructions by themselves.
+    light = isinstance(dependence, Covariances)
+    return {"draws": 550, "width": 4 if light else 1, "efforts": efforts, "light": light}
 
 
 def _region_chains(dependence: Dependence) -> int:
