@@ -14,6 +14,7 @@ from prevalens.cases.events import History, outcome
 from prevalens.cases.population import describe_persons, read_register
 from prevalens.cases.records import read_records
 from prevalens.cases.spans import Window, day_of
+from prevalens.extract.database import text_hash
 
 PERIOD = Window.between(date(2004, 1, 1), date(2006, 12, 31))
 RECORDS_BEGIN = date(1995, 1, 1)
@@ -95,7 +96,9 @@ def connect(**tables):
         given.setdefault(name, [{"person_id": person} for person in named])
     connection = _database().cursor()
     for name, columns in COLUMNS.items():
-        connection.register(name, _frame(given.get(name, []), columns))
+        connection.register(f"given_{name}", _frame(given.get(name, []), columns))
+        hashed = f", {text_hash('person_id')} AS person_hash" * ("date" in columns)
+        connection.execute(f"CREATE TEMP VIEW {name} AS SELECT *{hashed} FROM given_{name}")
     return connection
 
 

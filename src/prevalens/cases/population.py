@@ -8,16 +8,18 @@ import polars as pl
 
 from prevalens.cases.spans import LENGTH, Window, date_of, merge
 from prevalens.errors import InputError
-from prevalens.extract.database import Connection
+from prevalens.extract.database import Connection, text_hash
 from prevalens.extract.survey import first_record_date, last_record_date
 from prevalens.results.schema import UNKNOWN_AREA
 from prevalens.results.store import read_tables
 from prevalens.study.population import Eligibility
 
 # Numbering the persons once lets every later join and sort work on small integers.
-_NUMBER_PERSONS = """
+_NUMBER_PERSONS = f"""
     CREATE OR REPLACE TEMP TABLE numbered AS
-    SELECT (row_number() OVER () - 1)::INTEGER AS person, person_id, birth_date, death_date, sex FROM persons
+    SELECT (row_number() OVER () - 1)::INTEGER AS person, person_id, birth_date, death_date, sex,
+           {text_hash("person_id")} AS person_hash
+    FROM persons
 """
 _PERSONS = """
     SELECT person, person_id, coalesce(sex, 'unknown') AS sex,
@@ -47,7 +49,7 @@ class Register:
 
 
 def read_register(connection: Connection) -> Register:
-    """Also leaves the table `numbered`, which gives each `person_id` its `person`."""
+    """Also leaves the table `numbered`, which gives each `person_id` and `person_hash` its `person`."""
     connection.execute(_NUMBER_PERSONS)
     persons = connection.sql(_PERSONS).pl().with_columns(pl.col("sex").cast(pl.Enum(["F", "M", "unknown"])))
     spans = connection.sql(_ENROLLED_AND_ALIVE).pl()

@@ -16,7 +16,7 @@ from prevalens.extract.canonical.vocabulary import NOT_A_PSYCHIATRIST, PSYCHIATR
 from prevalens.extract.database import Connection, literal, literals
 
 _WANTED = """
-    SELECT person_id, (date - DATE '1970-01-01')::INTEGER AS day, record, source, setting, specialty,
+    SELECT person_hash, (date - DATE '1970-01-01')::INTEGER AS day, record, source, setting, specialty,
         {columns}
     FROM {view} WHERE source = '{source}' AND {wanted}
 """
@@ -134,7 +134,7 @@ def _read(connection: Connection, scan: Scan, view: str, source: str, wanted: st
     query = _WANTED.format(view=view, columns=columns, source=source, wanted=wanted or "false")
     rows = (scan if wanted else plain_scan)(view, query)
     found: pl.DataFrame = connection.sql(
-        f"SELECT person, found.* EXCLUDE (person_id) FROM {rows} AS found JOIN numbered USING (person_id)"
+        f"SELECT person, found.* EXCLUDE (person_hash) FROM {rows} AS found JOIN numbered USING (person_hash)"
     ).pl()
     return found
 

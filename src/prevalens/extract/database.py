@@ -81,6 +81,17 @@ def is_in(expression: str, texts: Iterable[str]) -> str:
     return f"regexp_full_match({expression}, {literal('|'.join(map(re.escape, texts)))})"
 
 
+def text_hash(text: str) -> str:
+    """64 bits that can stand for an identifier.
+
+    DuckDB's own `hash` cannot, past 12 bytes: changes late in two of its 8-byte blocks often cancel, as in a
+    date followed by a serial number. MD5 is sound at any length, and ten times as slow.
+    """
+    return f"""CASE WHEN strlen({text}) > 12 THEN CASE
+        WHEN strlen({text}) <= 20 AND strlen({text}) = length({text}) THEN hash({text}, left({text}, 8))
+        ELSE (md5_number({text}) >> 64)::UBIGINT END ELSE hash({text}) END"""
+
+
 def write_parquet(connection: Connection, query: str, path: Path) -> int:
     """Returns the number of rows. These are working files, so speed counts for more than size."""
     options = "FORMAT parquet, COMPRESSION lz4, WRITE_BLOOM_FILTER false, USE_TMP_FILE false"

@@ -125,6 +125,7 @@ def main() -> int:
     rule = _parse_arguments()
     keep_libraries_to(rule.threads)
     collect_garbage_rarely()
+    os.environ.setdefault("POLARS_THP", "1")  # Huge pages, or a tenth of the time goes on page faults.
     logging.basicConfig(format="%(asctime)s %(message)s")
     log.setLevel(logging.INFO)
     snapshot = load_snapshot(rule.work, own_run(rule.work))

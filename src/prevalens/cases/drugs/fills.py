@@ -61,7 +61,7 @@ _DISPENSINGS = """
     SELECT person, (date - DATE '1970-01-01')::INTEGER AS day, product, drug, quantity, days_supply,
            concat_ws(' ', strength, route) AS details, dose_mg * coalesce(doses_per_day, 1) AS ordered_mg,
            claim_id, prescribed
-    FROM {listed} JOIN numbered USING (person_id)
+    FROM {listed} JOIN numbered USING (person_hash)
 """
 _ANY_NAMED = """
     SELECT 1 FROM dispensings
@@ -124,7 +124,8 @@ def _listed_dispensings(
         tests.append(_BY_TEXT.format(literal(name_pattern(drugs))))
     if drugs.procedures and available.has("dispensings", "product"):
         tests.append(_BY_CODE.format(literal(procedure_pattern(drugs.procedures))))
-    listed = scan("dispensings", f"FROM dispensings WHERE {' OR '.join(tests) or 'false'}")
+    wanted = " OR ".join(tests) or "false"
+    listed = scan("dispensings", f"SELECT * EXCLUDE (person_id) FROM dispensings WHERE {wanted}")
     rows: pl.DataFrame = connection.sql(_DISPENSINGS.format(listed=listed)).pl()
     return rows
 

@@ -31,8 +31,7 @@ labels AS (SELECT product, drug, sum(fills)::BIGINT AS fills FROM {counted} GROU
 held AS (
     SELECT product, drug, count(*) AS diagnosed_fills, list(DISTINCT person_hash) AS persons
     FROM fills
-    SEMI JOIN (SELECT hash(person_id) AS person_hash FROM numbered SEMI JOIN diagnosed USING (person))
-        USING (person_hash)
+    SEMI JOIN (FROM numbered SEMI JOIN diagnosed USING (person)) USING (person_hash)
     GROUP BY ALL)
 SELECT labels.product, labels.drug, fills, coalesce(diagnosed_fills, 0) AS diagnosed_fills,
     coalesce(persons, []) AS persons,

@@ -7,7 +7,7 @@ import polars as pl
 from prevalens.errors import InputError
 from prevalens.extract.canonical import vocabulary
 from prevalens.extract.canonical.lookups import area_of, read_postal_codes
-from prevalens.extract.database import Connection, write_parquet
+from prevalens.extract.database import Connection, text_hash, write_parquet
 from prevalens.extract.ingest.pieces import Inventory, Piece, alike, stacked
 from prevalens.study.sources import Extract
 
@@ -198,7 +198,8 @@ _IS_OPEN = "coalesce(year(span.end_date) >= 2099, true)"
 def _ended_by_moves(connection: Connection, inventory: Inventory, spans: str) -> str:
     """A span with no end stops where one in another area starts."""
     # Joining on numbers is much quicker than on text.
-    narrow = f"SELECT hash(person_id) AS person, hash(area) AS place, start_date, end_date FROM ({spans})"
+    person, place = text_hash("person_id"), text_hash("area")
+    narrow = f"SELECT {person} AS person, {place} AS place, start_date, end_date FROM ({spans})"
     query = f"""
         CREATE TEMP TABLE moves AS
         WITH placed AS MATERIALIZED ({narrow} WHERE area IS NOT NULL)
@@ -215,7 +216,7 @@ def _ended_by_moves(connection: Connection, inventory: Inventory, spans: str) ->
         SELECT span.* REPLACE (
             CASE WHEN {_IS_OPEN} THEN least(end_date, last_day) ELSE end_date END AS end_date)
         FROM ({spans}) AS span
-        LEFT JOIN moves ON person = hash(person_id) AND place = hash(area) AND first_day = start_date"""
+        LEFT JOIN moves ON person = {person} AND place = {place} AND first_day = start_date"""
 
 
 def _without_managed_care(inventory: Inventory, spans: str) -> str:

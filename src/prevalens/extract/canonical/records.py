@@ -10,6 +10,7 @@ from prevalens.extract.layouts.layout import DETAILS, DIAGNOSES, ENCOUNTERS
 
 VISITS = {
     "person_id": "VARCHAR",
+    "person_hash": "UBIGINT",
     "date": "DATE",
     "end_date": "DATE",
     "source": "VARCHAR",
@@ -35,7 +36,7 @@ DISPENSINGS = {
 }
 
 
-_SHARED = {*VISITS, "person_hash", "claim_id", "code_system", "quantity"} - {"source", "record"}
+_SHARED = {*VISITS, "claim_id", "code_system", "quantity"} - {"source", "record"}
 # The dose of a hospital order may be a range, 0.5-2, and may group its thousands, 25,000.
 _FIRST_NUMBER = r"regexp_extract(replace(dose, ',', ''), '^\s*([\d.]+)', 1)"
 _DAYS = """CASE WHEN days_supply IS NULL OR (days_supply = 0 AND end_date > date)
@@ -117,7 +118,8 @@ def visit(inventory: Inventory, piece: Piece) -> str:
         for name, usual in vocabulary.USUAL.items()
     )
     return f"""
-        person_id, date, CASE WHEN end_date >= date THEN end_date END AS end_date, {source} AS source,
+        person_id, person_hash, date, CASE WHEN end_date >= date THEN end_date END AS end_date,
+        {source} AS source,
         CASE WHEN {source} = 'stays' THEN 'inpatient' ELSE {setting} END AS setting, {specialty} AS specialty,
         CASE WHEN claim_id IS NULL THEN {content_hash(_record_key(inventory, piece))}
             ELSE hash(person_hash, {source}, claim_id) END AS record"""

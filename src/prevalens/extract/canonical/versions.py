@@ -2,7 +2,7 @@
 
 from prevalens.extract.canonical import records, vocabulary
 from prevalens.extract.canonical.links import rewrite
-from prevalens.extract.database import Connection, identifier
+from prevalens.extract.database import Connection, identifier, text_hash
 from prevalens.extract.ingest.pieces import Inventory, Piece, alike
 from prevalens.extract.layouts.layout import ENCOUNTERS
 
@@ -60,7 +60,7 @@ def _versions(inventory: Inventory, group: list[Piece]) -> str:
     columns = set(inventory.columns(piece.table)) - {"claim_id", "claim_status", *_ORDER}
     status = vocabulary.label("claim_status", inventory.meanings(piece, "claim_status"), vocabulary.STATUSES)
     version = "{number: coalesce(claim_version, '-inf'), day: coalesce(processed_date, '-infinity')}"
-    key = "hash(person_id, coalesce(claim_id, content))"
+    key = f"hash({text_hash('person_id')}, coalesce(claim_id, content))"
     if inventory.tables[piece.table].kind == "dispensings":
         # A negative amount is a reversal already, and finds its fill whatever its id.
         is_negative = "least(quantity, days_supply) < 0"

@@ -5,9 +5,10 @@
     visits       person_id, date, end_date, source, setting, specialty, record
     diagnoses    those of visits, and code, system (icd9, icd10, snomed, other or null), position
     procedures   those of visits, and code, quantity
-    dispensings  person_id, date, product, drug, quantity, days_supply, prescribed, and what an order has;
-                 also person_hash, the hash of person_id, which is quicker to read
+    dispensings  person_id, date, product, drug, quantity, days_supply, prescribed, and what an order has
     products     product, ingredient, strength_mg, per_ml, container_ml, form, route, name, atc
+
+The records also have person_hash, the `text_hash` of person_id, which is quicker to read and to join on.
 
 OMOP fills two more: `diagnosis_concepts`, like `diagnoses` with a concept's id for the code, and
 `concept_codes`, which gives the system and code of all that each concept_id stands for.
@@ -26,7 +27,7 @@ from pydantic import BaseModel
 
 from prevalens.extract.cache import Cache
 from prevalens.extract.canonical import records
-from prevalens.extract.database import Connection, read_parquet
+from prevalens.extract.database import Connection, read_parquet, text_hash
 from prevalens.extract.ingest.pieces import Inventory, Piece
 from prevalens.extract.validation.census import Census
 
@@ -102,7 +103,7 @@ def open_extract(connection: Connection, survey: Path, shard: int = 0, shards: i
     views = {name: view(inventory) for name, view in _RECORDS.items()}
     for name in ("persons", "enrolment"):
         rows = read_parquet([inventory.folder / f"{name}.parquet"])
-        views[name] = f"FROM {rows} WHERE {inventory.holds_person('hash(person_id)')}"
+        views[name] = f"FROM {rows} WHERE {inventory.holds_person(text_hash('person_id'))}"
     views["products"] = f"FROM {read_parquet([survey / 'products.parquet'])}"
     views["concept_codes"] = f"FROM {read_parquet([inventory.folder / 'concept_codes.parquet'])}"
     for name, query in views.items():

@@ -178,8 +178,7 @@ def relabelled(rows: str, labels: dict[str, str]) -> str:
     """The rows with these columns replaced. A label is worked out once for each distinct value."""
     replaced = ", ".join(f"new_{name} AS {name}" for name in labels)
     new = ", ".join(f"{label} AS new_{name}" for name, label in labels.items())
-    key = f"hash({', '.join(labels)})"
+    same = " AND ".join(f"written.{name} IS NOT DISTINCT FROM known.{name}" for name in labels)
     return f"""(
         SELECT written.* REPLACE ({replaced}) FROM {rows} AS written
-        JOIN (SELECT {key} AS key, {new} FROM (SELECT DISTINCT {", ".join(labels)} FROM {rows}))
-            ON key = {key})"""
+        JOIN (SELECT *, {new} FROM (SELECT DISTINCT {", ".join(labels)} FROM {rows})) AS known ON {same})"""

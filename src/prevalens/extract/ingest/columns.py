@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from prevalens.extract.canonical.vocabulary import matches, translated
-from prevalens.extract.database import identifier, is_in, literal
+from prevalens.extract.database import identifier, is_in, literal, text_hash
 from prevalens.extract.files.cells import MISSING, NO, YES
 from prevalens.extract.ingest.dates import (
     FIRST_YEAR,
@@ -89,7 +89,7 @@ def column_for(name: str, binding: Binding, notation: Notation, date_pattern: st
         return ColumnSql(name, text, "trimmed({text})", "{quick}")
     if name in IDENTIFIERS or name == "product":
         # Claims are only ever compared, and a hash is far cheaper to store than millions of distinct texts.
-        kept = {"claim_id": "hash({quick})", "product": "product_code({quick})"}.get(name, "{quick}")
+        kept = {"claim_id": text_hash("{quick}"), "product": "product_code({quick})"}.get(name, "{quick}")
         value = f"CASE WHEN strlen({{quick}}) > 4 OR NOT is_missing({{quick}}) THEN {kept} END"
         return ColumnSql(name, text, "trimmed({text})", value)
     return ColumnSql(name, text, "NULL", "{text}")
@@ -194,7 +194,7 @@ def typed_query(raw: RawRows, binding: Binding, notation: Notation, date_pattern
         judged AS (SELECT *, CASE {reasons} END AS flaw FROM typed)
         SELECT
             {", ".join(map(identifier, names))},
-            {"hash(person_id) AS person_hash," if "person_id" in names else ""}
+            {f"{text_hash('person_id')} AS person_hash," if "person_id" in names else ""}
             {"line," if raw.has_lines else ""}
             CASE WHEN flaw IS NULL THEN NULL {_whens(_non_data_rows(binding))} ELSE flaw END AS problem,
             CASE WHEN flaw IS NULL THEN NULL {found} END::VARCHAR AS found,

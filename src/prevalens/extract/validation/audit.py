@@ -10,7 +10,6 @@ from collections import Counter
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,9 +17,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
+from prevalens.arrays import Integers
 from prevalens.extract.cache import Cache
 from prevalens.extract.canonical import records, vocabulary
-from prevalens.extract.database import Connection, in_threads, streamed
+from prevalens.extract.database import Connection, in_threads, streamed, text_hash
 from prevalens.extract.hashes import Hashes, repeats, write_hashes
 from prevalens.extract.ingest.pieces import Inventory, Piece
 from prevalens.extract.layouts.binding import field_of
@@ -58,31 +58,38 @@ class CachedAudit(BaseModel):
 
 
 class Listed:
-    """The persons table, by the hashes of the identifiers. It is looked up for every row of the extract."""
+    """The persons table, by the hashes of the identifiers. It is looked up for every row of the extract.
+
+    A person's slot is the leading bits of the hash, or the next free one. So the hashes stay in order, and
+    most are found at the first try. An empty slot holds the greatest hash.
+    """
 
     def __init__(self, connection: Connection, *, any_person: bool) -> None:
         query = f"""
-            SELECT hash(person_id) AS person,
+            SELECT {text_hash("person_id")} AS person,
                 coalesce(death_date - DATE '1970-01-01', {_ALIVE})::INTEGER AS died
             FROM persons"""
         table = connection.sql(query).pl().sort("person")
-        # A last entry, past every hash, stands for whoever is not listed.
-        self.persons = np.append(table["person"].to_numpy(), np.uint64(2**64 - 1))
-        self.died = np.append(table["died"].to_numpy(), np.int32(_ALIVE if any_person else _UNLISTED))
-        self._shift = np.uint64(63 - len(self.persons).bit_length())
-        sizes = np.bincount((self.persons >> self._shift).view(np.int64))
-        self._firsts = (sizes.cumsum() - sizes).astype(np.int32)
+        hashes, ranks = table["person"].to_numpy(), np.arange(table.height)
+        bits = table.height.bit_length() + 1
+        self._shift = np.uint64(64 - bits)
+        slots = np.maximum.accumulate((hashes >> self._shift).view(np.int64) - ranks) + ranks
+        self.nobody = int(slots.max(initial=2**bits)) + 1
+        """The last slot, which stands for whoever is not listed."""
+        self.persons = np.full(self.nobody + 1, 2**64 - 1, np.uint64)
+        self.died = np.full(self.nobody + 1, _ALIVE if any_person else _UNLISTED, np.int32)
+        self.persons[slots], self.died[slots] = hashes, table["died"].to_numpy()
 
-    def find(self, persons: Hashes) -> NDArray[np.int32]:
-        """Their places. A binary search would take four times as long as starting from the leading bits."""
-        at: NDArray[np.int32] = self._firsts.take((persons >> self._shift).view(np.int64))
-        looking = np.flatnonzero(self.persons.take(at) != persons)
+    def find(self, persons: Hashes) -> Integers:
+        """Their slots."""
+        at = (persons >> self._shift).view(np.int64)
+        found = self.persons.take(at)
+        looking = np.flatnonzero(found < persons)
         while len(looking):
-            is_absent = self.persons[at[looking]] > persons[looking]
-            at[looking[is_absent]] = len(self.persons) - 1
-            looking = looking[~is_absent]
-            at[looking] += 1
-            looking = looking[self.persons[at[looking]] != persons[looking]]
+            at[looking] = further = at.take(looking) + 1
+            found[looking] = there = self.persons.take(further)
+            looking = looking.compress(there < persons.take(looking))
+        at[found != persons] = self.nobody
         return at
 
     def digest(self, persons: Hashes, last_day: int) -> str:
@@ -141,10 +148,9 @@ def _audit(
     found, is_named, unlisted = CachedAudit(), np.zeros(len(listed.persons), bool), [np.empty(0, np.uint64)]
 
     def of_listed_persons(batch: pa.RecordBatch) -> Hashes:
-        rows = {name: batch[name].to_numpy(zero_copy_only=False) for name in batch.column_names}
-        is_named[at := listed.find(rows["person_hash"])] = True
-        unlisted.append(np.unique(rows["person_hash"][at == len(listed.persons) - 1]))
-        return _tally(found, rows | {"died": listed.died.take(at)}, list(notes))
+        is_named[at := listed.find(hashes := batch["person_hash"].to_numpy())] = True
+        unlisted.append(np.unique(hashes[at == listed.nobody]))
+        return _tally(found, batch, listed.died.take(at), list(notes))
 
     with streamed(connection, query, ROWS_IN_A_BATCH) as batches:
         write_hashes(map(of_listed_persons, batches), contents)
@@ -202,19 +208,17 @@ def _notes(inventory: Inventory, piece: Piece) -> dict[str, str]:
     return notes
 
 
-def _tally(found: CachedAudit, rows: dict[str, NDArray[Any]], notes: list[str]) -> Hashes:
+def _tally(found: CachedAudit, batch: pa.RecordBatch, died: NDArray[np.int32], notes: list[str]) -> Hashes:
     """Returns the hashes of the listed persons' rows."""
-    audit, is_listed = found.audit, rows["died"] != _UNLISTED
-    if unmatched := len(is_listed) - int(np.count_nonzero(is_listed)):
-        audit.unmatched_rows += unmatched
-        rows = {name: column[is_listed] for name, column in rows.items() if name != "person_hash"}
-    audit.notes.update(
-        {note: int(np.count_nonzero(rows[f"note_{number}"])) for number, note in enumerate(notes)}
-    )
-    if len(days := rows.get("day", np.empty(0, np.int32))):
-        audit.notes[AFTER_DEATH] += int(np.count_nonzero(days > rows["died"]))
+    audit, rows = found.audit, batch.drop_columns("person_hash")
+    if not (is_listed := died != _UNLISTED).all():
+        rows, died = rows.filter(is_listed), died[is_listed]
+        audit.unmatched_rows += batch.num_rows - rows.num_rows
+    audit.notes.update({note: rows[f"note_{number}"].true_count for number, note in enumerate(notes)})
+    if "day" in rows.column_names and len(days := rows["day"].to_numpy(zero_copy_only=False)):
+        audit.notes[AFTER_DEATH] += int(np.count_nonzero(days > died))
         found.last_day = max(found.last_day, int(days.max()))
         counts = np.bincount(days - (first := days.min()))
         dates = (first + np.flatnonzero(counts)).astype("datetime64[D]")
         audit.days.update(dict(zip(dates.tolist(), counts[counts > 0].tolist(), strict=True)))
-    return rows["content"]
+    return np.asarray(rows["content"])
