@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.approximation import MODELS, Design, city_of, gap, held
 from prevalens.models.nested_laplace.autoregression import Conditioned, autoregression_of
+from prevalens.models.nested_laplace.fitting import NestedLaplace
 from prevalens.models.spatial import graph_of
 from prevalens.prevalence.inputs.evidence import Evidence
 from prevalens.prevalence.pooled import sampling
@@ -52,6 +53,16 @@ def test_agrees_with_the_sampler(model):
         exact.draws["slopes"].mean(), abs=exact.draws["slopes"].std() / 3
     )
     assert held(approximate, truth) >= 0.92
+
+
+def test_it_settles_where_each_area_has_a_case_or_two(monkeypatch):
+    """Without relaxation the spread swings between two values for ever."""
+    dependent = Scenario(severity=1.0, look_alikes=0.04)
+    monkeypatch.setitem(MODELS, "hierarchical", (dependent, *MODELS["hierarchical"][1:]))
+    problem, _ = city_of(Design("hierarchical", 128, 0.2), side=70)
+    fit = NestedLaplace(*problem)
+    assert fit.converged
+    assert np.exp(fit.spreads[0]) == pytest.approx(0.2, rel=0.25)
 
 
 def region_of(city):

@@ -22,6 +22,7 @@ from prevalens.models.nested_laplace.autoregression import autoregression_of
 from prevalens.models.nested_laplace.gaussian import Gaussian, LinearModel, Quadratic
 
 MAX_ROUNDS, MAX_MOVE = 30, 1.5
+LEAST_RELAXATION = 0.2
 TOLERANCE = 0.25
 """In standard deviations. Each round leaves a fraction of the one before."""
 DRAWS_A_SPREAD = 40
@@ -45,18 +46,14 @@ class NestedLaplace:
         self.spatial = None if edges is None else autoregression_of(areas, edges)
         self.spreads = np.append(np.log(0.3 * self.design.scales), [np.pi / 4] * (edges is not None))
         self._log_shares = np.log(data.population.shares.sum(axis=(0, 1)))[:, None]
-        self.level = np.zeros(kinds)
+        self.level, self._step, self._relaxation = np.zeros(kinds), np.zeros(len(self.design.scales)), 1.0
         self.converged = any(self._round(learn_spreads=done > 0) < TOLERANCE for done in range(MAX_ROUNDS))
         self._expand()
 
     def _round(self, learn_spreads: bool) -> float:
         """How far it moved."""
         self._expand()
-        before = self.spreads
-        if learn_spreads:
-            bounds = [(x - 1.5, x + 1.5) for x in before]
-            search = {"maxiter": 6, "eps": 1e-4, "gtol": 0.05, "ftol": 0}
-            self.spreads = minimize(self._energy, before, method="L-BFGS-B", bounds=bounds, options=search).x
+        gain = self._move_spreads() if learn_spreads else np.inf
         gaussian = self._gaussian(self.spreads)
         move, root = gaussian.mean[: len(self.shared)], gaussian.effect_root()
         moves = gaussian.effects_given(gaussian.mean[:, None])[..., 0] - self.effects
@@ -69,10 +66,25 @@ class NestedLaplace:
         distances = [
             np.abs(move / np.linalg.norm(gaussian.root[: len(move)], axis=1)).max(),
             np.sqrt((np.linalg.solve(root, moves[..., None]) ** 2).mean()) * 10,
-            np.sqrt(2 * abs(self._energy(before) + gaussian.log_evidence + self._log_prior(self.spreads))),
+            np.sqrt(2 * gain),
             np.abs(excess).max() * 20,
         ]
-        return float(np.max(distances)) if learn_spreads else np.inf
+        return float(np.max(distances))
+
+    def _move_spreads(self) -> float:
+        """Towards their mode under the present quadratic. Returns the rise in log posterior to there."""
+        before, logs = self.spreads, len(self.design.scales)
+        bounds = [(x - 1.5, x + 1.5) for x in before]
+        search = {"maxiter": 6, "eps": 1e-4, "gtol": 0.05, "ftol": 0}
+        mode = minimize(self._energy, before, method="L-BFGS-B", bounds=bounds, options=search)
+        step = np.append(mode.x[:logs], np.arcsin(np.abs(np.sin(mode.x[logs:])))) - before
+        # With a case or two an area, a wide σ gives a quadratic that favours a narrow one, and the reverse.
+        # Aitken's relaxation shortens the steps that would swing between the two.
+        change = self._step - step[:logs]
+        wanted = self._relaxation * (self._step @ change) / (change @ change + 1e-12)
+        self._relaxation = np.clip(wanted, LEAST_RELAXATION, 1) if wanted > 0 else 1.0
+        self.spreads, self._step = before + self._relaxation * step, step[:logs]
+        return abs(self._energy(before) - float(mode.fun))
 
     def _averaged(self, function: Callable[..., Any], shared: Floats, effects: Floats) -> tuple[Any, Any]:
         """The means of what `function` gives, by three Gauss-Hermite points an axis, and its bend on each."""
