@@ -8,6 +8,7 @@ import json
 import pickle
 import shutil
 import sys
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,7 +48,7 @@ class Design(NamedTuple):
         return json.dumps(sections)
 
 
-DESIGNS = [Design(3, 111), Design(3, 3000), Design(10, 14_000)]
+DESIGNS = [Design(3, 111), Design(3, 3000), Design(10, 111), Design(10, 3000), Design(10, 14_000)]
 
 
 class Trial(NamedTuple):
@@ -84,13 +85,20 @@ def kept(design, persons, work):
 
 
 def cost_table(trials):
-    lines = ["| Years | Areas | CPU seconds | Over 111 areas' | Largest job, GiB |", "|--:|--:|--:|--:|---|"]
-    for design, (usage, jobs, _) in trials.items():
-        plain = trials.get(design._replace(areas=PLAIN_AREAS))
-        ratio = f"{usage.cpu_seconds / plain.usage.cpu_seconds:.1f}" if plain else ""
+    lines = [
+        "| Years | Areas | Seconds | CPU seconds | Time, 111 areas = 1 | CPU, 111 areas = 1 "
+        "| CPU seconds for 1,000 more areas | Largest job, GiB |",
+        "|--:|--:|--:|--:|--:|--:|--:|---|",
+    ]
+    for (fewer, before), (design, (usage, jobs, _)) in pairwise([(None, None), *trials.items()]):
+        plain, added = trials[design._replace(areas=PLAIN_AREAS)].usage, ""
+        if design.areas > PLAIN_AREAS:
+            more = usage.cpu_seconds - before.usage.cpu_seconds
+            added = f"{1000 * more / (design.areas - fewer.areas):.0f}"
         rule, _, megabytes = jobs.sort("peak_mb").row(-1)
         lines.append(
-            f"| {design.years} | {design.areas:,} | {usage.cpu_seconds:.0f} | {ratio} "
+            f"| {design.years} | {design.areas:,} | {usage.seconds:.0f} | {usage.cpu_seconds:.0f} "
+            f"| {usage.seconds / plain.seconds:.1f} | {usage.cpu_seconds / plain.cpu_seconds:.1f} | {added} "
             f"| {megabytes / 1024:.1f} (`{rule}`) |"
         )
     return "\n".join(lines)
