@@ -21,6 +21,7 @@ from benchmarks.timing import Usage
 BYTES_A_PERSON = 9000
 """The CSV files, two copies as Parquet, and the cache."""
 MORE_ROWS = 40_000_000
+PAIRS = 3
 READING = """\
 | Extract | Program | Seconds | CPU seconds | Time, copy = 1 | CPU, copy = 1 | Largest process, GiB |
 |---|---|---:|---:|---:|---:|---:|"""
@@ -39,8 +40,13 @@ def against_copy(extract: str, copy: Usage, **programs: Usage) -> list[str]:
 
 
 def first_run(city: Path, persons: int) -> tuple[Usage, Run]:
+    """The copy and the run by turns, as a shared machine's speed drifts. Gives the pair of median ratio."""
     cities.simulate(city, persons)
-    return cities.copy(city), cities.run(city)
+    pairs = []
+    for _ in range(PAIRS):
+        shutil.rmtree(city / "work", ignore_errors=True)
+        pairs.append((cities.copy(city), cities.run(city)))
+    return sorted(pairs, key=lambda pair: pair[1].usage.cpu_seconds / pair[0].cpu_seconds)[PAIRS // 2]
 
 
 def with_pandas(city: Path) -> Usage:

@@ -181,7 +181,7 @@ def _query(inventory: Inventory, piece: Piece, notes: dict[str, str]) -> str:
     columns = [
         f"{records.content_hash(inventory.columns(piece.table))} AS content",
         *(["(date - DATE '1970-01-01')::INTEGER AS day"] if is_dated else []),
-        *(f"coalesce({test}, false) AS note_{number}" for number, test in enumerate(notes.values())),
+        *(f"{test} AS note_{number}" for number, test in enumerate(notes.values())),
     ]
     return f"SELECT person_hash, {', '.join(columns)} FROM {inventory.good_rows(piece)}"
 
