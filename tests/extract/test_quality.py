@@ -3,6 +3,7 @@
 from collections import Counter
 from datetime import date, timedelta
 
+import duckdb
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,6 +13,7 @@ from prevalens.errors import InputError
 from prevalens.extract import hashes
 from prevalens.extract.cache import Cache
 from prevalens.extract.canonical.views import open_extract
+from prevalens.extract.database import text_hash
 from prevalens.extract.survey import first_record_date, last_record_date
 from prevalens.extract.validation import audit, identifiers
 
@@ -189,6 +191,27 @@ def test_duplicates_are_counted_alike_when_the_hashes_are_split_into_parts(tmp_p
     assert audit.count_duplicates(files[:1], cache) == expected[:1]
     cache.save()
     assert audit.count_duplicates(files, Cache(tmp_path)) == expected
+
+
+@pytest.mark.parametrize("shards", [1, 64])
+def test_a_shards_persons_are_found_and_spread_over_the_slots(shards):
+    connection = duckdb.connect()
+    connection.execute(
+        f"""
+        CREATE TABLE everyone AS
+        SELECT i::VARCHAR AS person_id, i % 2 = 0 AS is_listed, DATE '1970-01-01' + i::INTEGER AS death_date
+        FROM range({10_000 * shards}) t(i) WHERE {text_hash("person_id")} <= {2**64 // shards - 1};
+        CREATE TABLE persons AS FROM everyone WHERE is_listed"""
+    )
+    rows = connection.sql(f"SELECT *, {text_hash('person_id')} AS hashed FROM everyone").pl()
+    listed = audit.Listed(connection, any_person=False)
+    at, is_listed = listed.find(rows["hashed"].to_numpy()), rows["is_listed"].to_numpy()
+    assert ((at != listed.nobody) == is_listed).all()
+    assert listed.died[at[is_listed]].tolist() == [
+        int(each) for each in rows.filter("is_listed")["person_id"]
+    ]
+    # A search walks on to the next empty slot.
+    assert np.diff(np.flatnonzero(listed.keys == 2**64 - 1), prepend=0).max() < 50
 
 
 def test_more_areas_than_the_limit_are_refused_before_the_records_are_gone_through(read, monkeypatch):

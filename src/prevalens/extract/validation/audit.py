@@ -60,8 +60,8 @@ class CachedAudit(BaseModel):
 class Listed:
     """The persons table, by the hashes of the identifiers. It is looked up for every row of the extract.
 
-    A person's slot is the leading bits of the hash, or the next free one. So the hashes stay in order, and
-    most are found at the first try. An empty slot holds the greatest hash.
+    A key is a hash with its bytes reversed, as a shard's hashes all begin alike. Its slot is its leading
+    bits, or the next free one, so the keys stay in order. An empty slot holds the greatest key.
     """
 
     def __init__(self, connection: Connection, *, any_person: bool) -> None:
@@ -69,27 +69,28 @@ class Listed:
             SELECT {text_hash("person_id")} AS person,
                 coalesce(death_date - DATE '1970-01-01', {_ALIVE})::INTEGER AS died
             FROM persons"""
-        table = connection.sql(query).pl().sort("person")
-        hashes, ranks = table["person"].to_numpy(), np.arange(table.height)
+        table = connection.sql(query).pl()
+        table = table.with_columns(key=table["person"].to_numpy().byteswap()).sort("key")
+        keys, ranks = table["key"].to_numpy(), np.arange(table.height)
         bits = table.height.bit_length() + 1
         self._shift = np.uint64(64 - bits)
-        slots = np.maximum.accumulate((hashes >> self._shift).view(np.int64) - ranks) + ranks
+        slots = np.maximum.accumulate((keys >> self._shift).view(np.int64) - ranks) + ranks
         self.nobody = int(slots.max(initial=2**bits)) + 1
         """The last slot, which stands for whoever is not listed."""
-        self.persons = np.full(self.nobody + 1, 2**64 - 1, np.uint64)
+        self.keys = np.full(self.nobody + 1, 2**64 - 1, np.uint64)
         self.died = np.full(self.nobody + 1, _ALIVE if any_person else _UNLISTED, np.int32)
-        self.persons[slots], self.died[slots] = hashes, table["died"].to_numpy()
+        self.keys[slots], self.died[slots] = keys, table["died"].to_numpy()
 
     def find(self, persons: Hashes) -> Integers:
         """Their slots."""
-        at = (persons >> self._shift).view(np.int64)
-        found = self.persons.take(at)
-        looking = np.flatnonzero(found < persons)
+        keys = persons.byteswap()
+        found = self.keys.take(at := (keys >> self._shift).view(np.int64))
+        looking = np.flatnonzero(found < keys)
         while len(looking):
             at[looking] = further = at.take(looking) + 1
-            found[looking] = there = self.persons.take(further)
-            looking = looking.compress(there < persons.take(looking))
-        at[found != persons] = self.nobody
+            found[looking] = there = self.keys.take(further)
+            looking = looking.compress(there < keys.take(looking))
+        at[found != keys] = self.nobody
         return at
 
     def digest(self, persons: Hashes, last_day: int) -> str:
@@ -145,7 +146,7 @@ def _audit(
         found = CachedAudit.model_validate_json(counts.read_bytes())
         if found.deaths == listed.digest(np.fromfile(persons, np.uint64), found.last_day):
             return found.audit, contents
-    found, is_named, unlisted = CachedAudit(), np.zeros(len(listed.persons), bool), [np.empty(0, np.uint64)]
+    found, is_named, unlisted = CachedAudit(), np.zeros(len(listed.keys), bool), [np.empty(0, np.uint64)]
 
     def of_listed_persons(batch: pa.RecordBatch) -> Hashes:
         is_named[at := listed.find(hashes := batch["person_hash"].to_numpy())] = True
@@ -159,7 +160,7 @@ def _audit(
         found.audit.unmatched_ids = _identifiers(
             connection, inventory.good_rows(piece), absent[:UNMATCHED_IDS_KEPT]
         )
-    (named := np.concatenate([listed.persons[:-1][is_named[:-1]], absent])).tofile(persons)
+    (named := np.concatenate([listed.keys[:-1][is_named[:-1]].byteswap(), absent])).tofile(persons)
     found.deaths = listed.digest(named, found.last_day)
     counts.write_text(found.model_dump_json(), encoding="utf-8")
     return found.audit, contents
