@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from prevalens.extract.canonical import vocabulary
-from prevalens.extract.database import Connection, identifier, write_parquet
+from prevalens.extract.database import Connection, identifier, text_hash, write_parquet
 from prevalens.extract.ingest.pieces import Inventory, Piece, alike, stacked
 from prevalens.extract.layouts.binding import COVARIATE, field_of
 
@@ -33,7 +33,7 @@ def write_persons(connection: Connection, inventory: Inventory) -> None:
     names = [identifier(name) for name in (*_TRAITS, *_PLACE, "location_id", *others)]
     merged = f"SELECT person_id, {', '.join(names)}, false AS is_disputed FROM ({rows})"
     # Counting is much quicker than merging, and most extracts have one row a person.
-    is_repeated = f"SELECT count(*) > count(DISTINCT hash(person_id)) FROM ({rows})"
+    is_repeated = f"SELECT count(*) > count(DISTINCT {text_hash('person_id')}) FROM ({rows})"
     if connection.execute(is_repeated).fetchall()[0][0]:
         latest = "arg_max({0}, (delivery, {0})) AS {0}" if is_revised else "max({0}) AS {0}"
         merged = f"""
