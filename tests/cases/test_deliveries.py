@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 
 from prevalens.cases.find import find_cases
 from prevalens.cases.tabulate import tabulate
+from prevalens.extract import register
 from prevalens.extract.canonical import views
 from prevalens.extract.ingest.reading import ingest_file
 from prevalens.extract.layouts.sources import list_sources
@@ -62,6 +63,13 @@ class Supplier:
             claims=[*map(self.claim, numbers), f"p1,2005-02-30,295.3,,{numbers.start}0"],
             dispensings=[*(self.fill() for _ in range(20)), *self.random.sample(earlier, 5)],
         )
+
+    def next_month(self):
+        """Records alone. Some come twice, on a day that only one earlier file has."""
+        day = date(2007, 1, self.deliveries)
+        rows = [f"p{person},{when},10001,90,90" for person in range(5) for when in (day, day - timedelta(1))]
+        self.claims += 10
+        self.deliver(claims=list(map(self.claim, range(self.claims - 10, self.claims))), dispensings=rows)
 
     def revised(self):
         """Claims with another code and person, refused stays, closed spans, and deaths."""
@@ -182,7 +190,8 @@ def test_a_refresh_gives_the_counts_of_a_run_from_nothing(tmp_path, monkeypatch,
 
     before = refresh()
     changes = [supplier.late, supplier.revised, supplier.removed]
-    for change in [*supplier.random.sample(changes, 3), *supplier.random.sample(changes, 2)]:
+    months = [supplier.next_month] * 2
+    for change in [*supplier.random.sample(changes, 3), *months, *supplier.random.sample(changes, 2)]:
         change()
         cached, after, expected = refreshed.cached(), refresh(), refreshed.counts_from_nothing()
         assert after.keys() == expected.keys()
@@ -191,3 +200,19 @@ def test_a_refresh_gives_the_counts_of_a_run_from_nothing(tmp_path, monkeypatch,
         assert not after["rates"].equals(before["rates"]), "the delivery changed nothing"
         assert cached & refreshed.cached(), "the refresh used nothing of the run before"
         before = after
+
+
+def test_persons_and_enrolment_are_worked_out_again_only_if_they_may_have_changed(tmp_path, monkeypatch):
+    supplier, codes = Supplier(tmp_path / "extract", 1), tmp_path / "codes.csv"
+    spans = supplier.extract / "delivery_0" / "enrolment.csv"
+    spans.write_text(spans.read_text().replace("area", "postal_code"))
+    codes.write_text("postal_code,area\nnorth,A\nsouth,B\n")
+    extract = {"path": "extract", "deliveries": ["delivery_*"], "postal_codes": "codes.csv"}
+    refreshed = Refreshed(study_in(tmp_path, extract=extract), tmp_path, 1)
+    first = refreshed.counts()
+    supplier.next_month()
+    with monkeypatch.context() as patch:
+        patch.delattr(register, "write_persons")
+        assert_frame_equal(refreshed.counts()["attrition"], first["attrition"])
+    codes.write_text("postal_code,area\nnorth,A\nsouth,C\n")
+    assert set(refreshed.counts()["clues"]["area"].drop_nulls()) == {"A", "C"}

@@ -186,11 +186,12 @@ def test_duplicates_are_counted_alike_when_the_hashes_are_split_into_parts(tmp_p
     for file, batches in zip(files, ([first[:150], first[150:]], [], [second]), strict=True):
         hashes.write_hashes(batches, file)
     expected = [400 - len(set(first)), 0, 400 - len(set(second) - set(first))]
-    assert audit.count_duplicates(files, Cache(tmp_path)) == expected
+    days = {file: set() for file in files}
+    assert audit.count_duplicates(days, Cache(tmp_path)) == expected
     cache = Cache(tmp_path)
-    assert audit.count_duplicates(files[:1], cache) == expected[:1]
+    assert audit.count_duplicates({files[0]: set()}, cache) == expected[:1]
     cache.save()
-    assert audit.count_duplicates(files, Cache(tmp_path)) == expected
+    assert audit.count_duplicates(days, Cache(tmp_path)) == expected
 
 
 @pytest.mark.parametrize("shards", [1, 64])

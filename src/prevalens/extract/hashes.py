@@ -40,6 +40,12 @@ def distinct(ordered: Hashes) -> Hashes:
     return np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
 
 
+def repeated_in(hashes: Hashes) -> Hashes:
+    """Those that occur more than once. It sorts the array that it is given."""
+    hashes.sort()
+    return distinct(hashes[1:][hashes[1:] == hashes[:-1]])
+
+
 def repeats(
     files: Sequence[Path], shard: int = 0, shards: int = 1, *, known: int = 0
 ) -> Iterator[tuple[Hashes, Iterator[Integers]]]:
@@ -53,9 +59,7 @@ def repeats(
     starts = [(shard * ranges + step) * 2**64 // (shards * ranges) for step in range(ranges + 1)]
     for whole in zip(*(_by_range(file, starts) for file in files), strict=True):
         slices = [*_perhaps_among(whole[:known], whole[known:]), *whole[known:]] if known else whole
-        everything = _joined(slices)
-        everything.sort()
-        if len(repeated := distinct(everything[1:][everything[1:] == everything[:-1]])):
+        if len(repeated := repeated_in(_joined(slices))):
             yield repeated, (_times(repeated, runs) for runs in slices)
 
 

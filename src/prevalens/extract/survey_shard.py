@@ -8,20 +8,18 @@ from prevalens.errors import InputError
 from prevalens.extract.cache import open_cache
 from prevalens.extract.canonical.concepts import write_concept_codes
 from prevalens.extract.canonical.deliveries import count_superseded, find_superseded
-from prevalens.extract.canonical.enrolment import write_enrolment
 from prevalens.extract.canonical.links import date_segments, link, tables_with_diagnosis_types
 from prevalens.extract.canonical.lookups import open_lookups
-from prevalens.extract.canonical.persons import write_homes, write_persons
 from prevalens.extract.canonical.values import count_values
 from prevalens.extract.canonical.versions import keep_final_versions
+from prevalens.extract.canonical.views import open_persons
 from prevalens.extract.database import connect, write_parquet
 from prevalens.extract.ingest.pieces import Inventory, Piece, read_parts
 from prevalens.extract.layouts.layout import load_layout
 from prevalens.extract.layouts.sources import list_sources
+from prevalens.extract.register import write_register
 from prevalens.extract.validation.audit import Audit, audit_shard
 from prevalens.extract.validation.census import count_managed_care
-from prevalens.extract.validation.identifiers import count_areas
-from prevalens.extract.validation.quality import notes_on_persons
 from prevalens.limits import Limits
 from prevalens.study import Study
 
@@ -69,17 +67,16 @@ def survey_shard(study: Study, inventory: Inventory, limits: Limits, *, is_sampl
         write_parquet(connection, "FROM strengths", inventory.folder / "strengths.parquet")
         link(connection, inventory)
         write_concept_codes(connection, inventory)
-        write_persons(connection, inventory)
-        write_homes(connection, inventory)
-        postal_codes = write_enrolment(connection, inventory, study.extract)
-        count_areas(connection, inventory.folder)
+        register = write_register(connection, inventory, study.extract, cache)
+        inventory.notes += register.on_reading
+        open_persons(connection, [inventory.folder])
         count_values(connection, inventory, cache)
         count_managed_care(connection, inventory)
         summary = ShardSummary(
             audits=audit_shard(connection, inventory, cache, any_person=is_sample),
-            on_persons=list(notes_on_persons(connection, inventory)),
+            on_persons=register.on_persons,
             with_diagnosis_types=with_diagnosis_types,
-            postal_codes=postal_codes,
+            postal_codes=register.postal_codes,
         )
     inventory.write()
     (inventory.folder / "shard.json").write_text(summary.model_dump_json(), encoding="utf-8")

@@ -47,6 +47,7 @@ TREATMENTS = {
 MEASURED = [USED, CONTAINERS, PRESCRIBED]
 DOSED = [*MEASURED, DEPOT_AMOUNT_UNKNOWN, BILLED]
 UNDOSED = [BAD_DAYS, NO_STRENGTH, NO_QUANTITY]
+_FINDING = pl.Enum(list(TREATMENTS))
 
 _PRODUCTS = """
     SELECT product, coalesce(ingredient, name) AS ingredient, strength_mg, container_ml,
@@ -95,7 +96,7 @@ def read_fills(
     rows = rows.filter(~is_billed)
     labelled = rows.join(_identify_labels(rows, products, drugs), on=_LABELS, nulls_equal=True)
     fills = _with_doses(with_prescriptions_filled(with_reversals(labelled)))
-    return pl.concat([fills.select(_COLUMNS), *injections], how="vertical_relaxed")
+    return pl.concat([fills, *injections], how="vertical_relaxed")
 
 
 def names_any_drug(connection: Connection, window: Window) -> bool:
@@ -181,7 +182,7 @@ def _with_doses(rows: pl.DataFrame) -> pl.DataFrame:
         },
         otherwise=NO_QUANTITY,
     )
-    return rows.with_columns(
+    dosed = rows.lazy().with_columns(
         days=pl.coalesce(injections * interval, supplied),
         share=(dose / threshold).fill_null(1.0),
         # A hospital order runs between its own dates; only what is taken home can be saved for later.
@@ -191,11 +192,13 @@ def _with_doses(rows: pl.DataFrame) -> pl.DataFrame:
             "day", "product", "code", "strength_mg", "quantity", "days_supply", "claim_id"
         ).hash(),
     )
+    # Lazily, the dose is worked out once for all that use it.
+    return dosed.select(_COLUMNS).collect()
 
 
 def _first_that_holds(findings: dict[str, pl.Expr], otherwise: str) -> pl.Expr:
-    tests = (pl.when(test).then(pl.lit(finding)) for finding, test in findings.items())
-    return pl.coalesce(*tests, pl.lit(otherwise))
+    tests = (pl.when(test).then(pl.lit(finding, _FINDING)) for finding, test in findings.items())
+    return pl.coalesce(*tests, pl.lit(otherwise, _FINDING))
 
 
 def _billed_depots(procedures: pl.DataFrame, drugs: DrugList) -> Iterable[pl.DataFrame]:
@@ -212,7 +215,7 @@ def _billed_depots(procedures: pl.DataFrame, drugs: DrugList) -> Iterable[pl.Dat
                 days=depot.interval_days,
                 share=1.0,
                 queues=False,
-                finding=pl.lit(BILLED),
+                finding=pl.lit(BILLED, _FINDING),
             )
             .select(_COLUMNS)
         )

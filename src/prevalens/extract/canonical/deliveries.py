@@ -1,5 +1,6 @@
 """Finds the claims and spans that a later delivery replaces. A revised claim may name another person."""
 
+import json
 import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -37,22 +38,36 @@ def write_superseded(
 
     `earlier` is the list for the `known` pieces alone.
     """
+    replaced = _replaced_in(earlier) if earlier else set()
     with pq.ParquetWriter(inventory.folder / SUPERSEDED, _SCHEMA, use_dictionary=["in_table"]) as file:
         for batch in pq.ParquetFile(earlier).iter_batches() if earlier else ():
             file.write_batch(batch)
         for table in inventory.tables:
             pieces = _revisable(inventory, table)
-            files, old = [keys_of(piece) for piece in pieces], sum(piece.table == table for piece in known)
-            for keys, by_file in repeats(files, shard, shards, known=old):
+            # No row replaces one of its own delivery, so the first has nothing to list either.
+            old = sum(piece in known or piece.delivery == pieces[0].delivery for piece in pieces)
+            for keys, by_file in repeats(list(map(keys_of, pieces)), shard, shards, known=old):
                 first, last = np.full(len(keys), 2**30), np.full(len(keys), -1)
-                for piece, times in zip(pieces, by_file, strict=True):
-                    first[times > 0] = first[times > 0].clip(max=piece.delivery)
-                    last[times > 0] = last[times > 0].clip(min=piece.delivery)
+                held = [np.flatnonzero(times) for times in by_file]
+                for piece, its in zip(pieces, held, strict=True):
+                    first[its] = first[its].clip(max=piece.delivery)
+                    last[its] = last[its].clip(min=piece.delivery)
+                replaced |= {
+                    piece.token
+                    for piece, its in zip(pieces, held, strict=True)
+                    if (last[its] > piece.delivery).any()
+                }
                 if (again := first < last).any():
                     file.write_table(
                         pa.table([pa.repeat(table, again.sum()), keys[again], last[again]], _SCHEMA)
                     )
+        file.add_key_value_metadata({"replaced_in": json.dumps(sorted(replaced))})
     return inventory.folder / SUPERSEDED
+
+
+def _replaced_in(listed: Path) -> set[str]:
+    """The tokens of the pieces that lose a row to this list, as they were when ingested."""
+    return set(json.loads(pq.read_metadata(listed).metadata[b"replaced_in"]))
 
 
 def _revisable(inventory: Inventory, table: str) -> list[Piece]:
@@ -72,7 +87,8 @@ def find_superseded(connection: Connection, inventory: Inventory, cache: Cache) 
 
     if pieces := [piece for table in inventory.tables for piece in _revisable(inventory, table)]:
         in_threads(connection, write, (piece for piece in pieces if not cache.holds(keys_of(piece))))
-        pieces.sort(key=lambda piece: piece.delivery)
+        # With the other tables' too, the list only grows when one of them gets its second delivery.
+        pieces = sorted(inventory.pieces, key=lambda piece: piece.delivery)
         known, earlier, kept = cache.extending(
             [f"{each.token} {each.delivery}" for each in pieces], "parquet"
         )
@@ -82,9 +98,8 @@ def find_superseded(connection: Connection, inventory: Inventory, cache: Cache) 
 
 
 def count_superseded(connection: Connection, inventory: Inventory) -> None:
-    if not any(pq.read_metadata(inventory.folder / path).num_rows for path in inventory.superseded):
-        return
-    for piece in (piece for table in inventory.tables for piece in _revisable(inventory, table)):
+    tokens = tuple(token for path in inventory.superseded for token in _replaced_in(inventory.folder / path))
+    for piece in (piece for piece in inventory.pieces if piece.token.startswith(tokens)):
         query = f"""
             SELECT count(*), sum(hash({version_key(piece.columns)})) FROM {inventory.scan(piece)}
             WHERE problem IS NULL AND {inventory.in_shard(piece)} AND {inventory.is_superseded(piece)}"""

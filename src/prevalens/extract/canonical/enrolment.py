@@ -36,7 +36,8 @@ def write_enrolment(connection: Connection, inventory: Inventory, extract: Extra
     spans = stacked(selects, _SPAN)
     if any(piece.holds(name) for piece in inventory.of_kind("persons", "locations") for name in _PLACE):
         spans = _at_home(spans)
-    codes = []
+    connection.execute(f"CREATE TEMP TABLE spans AS {spans}")
+    spans, codes = "FROM spans", []
     if extract.postal_codes:
         query = f"SELECT DISTINCT postal_code FROM ({spans}) WHERE postal_code IS NOT NULL"
         codes = [code for (code,) in connection.execute(query).fetchall()]

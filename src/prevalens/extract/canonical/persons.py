@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+import polars as pl
+
 from prevalens.extract.canonical import vocabulary
-from prevalens.extract.database import Connection, identifier, text_hash, write_parquet
+from prevalens.extract.database import Connection, identifier, write_parquet
+from prevalens.extract.hashes import repeated_in
 from prevalens.extract.ingest.pieces import Inventory, Piece, alike, stacked
 from prevalens.extract.layouts.binding import COVARIATE, field_of
 
@@ -32,14 +35,14 @@ def write_persons(connection: Connection, inventory: Inventory) -> None:
     is_revised = len({group[0].delivery for group in groups}) > 1
     names = [identifier(name) for name in (*_TRAITS, *_PLACE, "location_id", *others)]
     merged = f"SELECT person_id, {', '.join(names)}, false AS is_disputed FROM ({rows})"
-    # Counting is much quicker than merging, and most extracts have one row a person.
-    is_repeated = f"SELECT count(*) > count(DISTINCT {text_hash('person_id')}) FROM ({rows})"
-    if connection.execute(is_repeated).fetchall()[0][0]:
+    # Merging is slow, and most persons have one row.
+    if _list_repeated(connection, inventory):
         latest = "arg_max({0}, (delivery, {0})) AS {0}" if is_revised else "max({0}) AS {0}"
-        merged = f"""
+        merged += f""" ANTI JOIN repeated USING (person_hash)
+            UNION ALL
             SELECT person_id, {", ".join(map(latest.format, names))},
                 min(birth_date) < max(birth_date) OR min(sex = 'F') < max(sex = 'F') AS is_disputed
-            FROM ({rows}) GROUP BY person_id"""
+            FROM ({rows}) SEMI JOIN repeated USING (person_hash) GROUP BY person_id"""
     deaths = stacked(
         (
             f"SELECT person_id, death_date FROM {inventory.good_rows(each)}"
@@ -66,6 +69,15 @@ def write_persons(connection: Connection, inventory: Inventory) -> None:
     write_parquet(connection, query, inventory.folder / "persons.parquet")
 
 
+def _list_repeated(connection: Connection, inventory: Inventory) -> int:
+    """Makes the view `repeated`, of the persons with several rows, and returns their number."""
+    groups = alike(inventory.of_kind("persons"))
+    query = " UNION ALL ".join(f"SELECT person_hash FROM {inventory.good_rows(*group)}" for group in groups)
+    repeated = repeated_in(connection.sql(query).pl()["person_hash"].to_numpy(writable=True))
+    connection.register("repeated", pl.DataFrame({"person_hash": repeated}))
+    return len(repeated)
+
+
 def _persons(inventory: Inventory, group: list[Piece], others: list[str]) -> str:
     piece = group[0]
     labels = {name: vocabulary.name(name, inventory.meanings(piece, name)) for name in ("race", "ethnicity")}
@@ -74,8 +86,8 @@ def _persons(inventory: Inventory, group: list[Piece], others: list[str]) -> str
     held = [identifier(name) for name in others if name in inventory.columns(piece.table)]
     named = [*labels, *(f"{vocabulary.text(name)} AS {name}" for name in held)]
     return f"""
-        SELECT person_id, {piece.delivery} AS delivery, {_BIRTH_DATE} AS birth_date, death_date,
-            location_id, postal_code, {", ".join(named)}
+        SELECT person_id, person_hash, {piece.delivery} AS delivery, {_BIRTH_DATE} AS birth_date,
+            death_date, location_id, postal_code, {", ".join(named)}
         FROM {vocabulary.relabelled(inventory.good_rows(*group), labels)}"""
 
 

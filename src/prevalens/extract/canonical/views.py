@@ -112,7 +112,7 @@ def open_extract(connection: Connection, survey: Path, shard: int = 0, shards: i
 
 
 def open_persons(connection: Connection, shards: list[Path]) -> None:
-    """Creates the view `persons`, of everyone."""
+    """Creates the view `persons`, of those shards."""
     files = read_parquet(folder / "persons.parquet" for folder in shards)
     connection.execute(f"CREATE OR REPLACE TEMP VIEW persons AS FROM {files}")
 

@@ -54,7 +54,9 @@ class CachedAudit(BaseModel):
     audit: Audit = Audit()
     last_day: int = _UNLISTED + 1
     deaths: str = ""
-    """A digest of what the persons table said."""
+    """A digest of what the persons table said of the piece's persons."""
+    everyone: str = ""
+    """And of all persons, which is quicker to compare."""
 
 
 class Listed:
@@ -70,8 +72,9 @@ class Listed:
                 coalesce(death_date - DATE '1970-01-01', {_ALIVE})::INTEGER AS died
             FROM persons"""
         table = connection.sql(query).pl()
-        table = table.with_columns(key=table["person"].to_numpy().byteswap()).sort("key")
-        keys, ranks = table["key"].to_numpy(), np.arange(table.height)
+        order = np.argsort(keys := table["person"].to_numpy().byteswap())
+        keys, died, ranks = keys.take(order), table["died"].to_numpy().take(order), np.arange(table.height)
+        self.everyone = hashlib.sha256(b"".join([keys.data, died.data, bytes([any_person])])).hexdigest()
         bits = table.height.bit_length() + 1
         self._shift = np.uint64(64 - bits)
         slots = np.maximum.accumulate((keys >> self._shift).view(np.int64) - ranks) + ranks
@@ -79,7 +82,7 @@ class Listed:
         """The last slot, which stands for whoever is not listed."""
         self.keys = np.full(self.nobody + 1, 2**64 - 1, np.uint64)
         self.died = np.full(self.nobody + 1, _ALIVE if any_person else _UNLISTED, np.int32)
-        self.keys[slots], self.died[slots] = keys, table["died"].to_numpy()
+        self.keys[slots], self.died[slots] = keys, died
 
     def find(self, persons: Hashes) -> Integers:
         """Their slots."""
@@ -101,7 +104,7 @@ class Listed:
 def audit_shard(
     connection: Connection, inventory: Inventory, cache: Cache, *, any_person: bool = False
 ) -> list[Audit]:
-    """One for each piece. Needs the table `persons`."""
+    """One for each piece. Needs the view `persons`."""
     listed = Listed(connection, any_person=any_person)
     audited = in_threads(connection, partial(_audit, inventory, listed, cache), inventory.pieces)
     tables: dict[str, dict[Path, Audit]] = {}
@@ -109,25 +112,30 @@ def audit_shard(
     for piece, (audit, contents) in by_delivery:
         if contents:
             tables.setdefault(piece.table, {})[contents] = audit
-    counts = in_threads(connection, lambda _, audits: count_duplicates(list(audits), cache), tables.values())
+    days = [{file: set(audit.days) for file, audit in audits.items()} for audits in tables.values()]
+    counts = in_threads(connection, lambda _, files: count_duplicates(files, cache), days)
     for audits, duplicates in zip(tables.values(), counts, strict=True):
         for audit, count in zip(audits.values(), duplicates, strict=True):
             audit.duplicates = count
     return [audit for audit, _ in audited]
 
 
-def count_duplicates(files: list[Path], cache: Cache) -> list[int]:
-    """Of equal rows, the one in the earliest file is the original."""
+def count_duplicates(days: dict[Path, set[date]], cache: Cache) -> list[int]:
+    """Takes each file's days, if its rows have any. Of equal rows, the earliest file's is the original."""
+    files = list(days)
     known, earlier, path = cache.extending(
         [f"{file.name} {file.stat().st_mtime_ns}" for file in files], "json"
     )
-    counts = [0] * len(files)
-    for repeated, by_file in repeats(files, known=known):
+    # Equal rows have one date, so most older files cannot hold a row of the new ones.
+    new_days = set[date]().union(*(days[file] for file in files[known:]))
+    older = [file for file in files[:known] if not days[file] or days[file] & new_days]
+    counts = [0] * (len(older) + len(files) - known)
+    for repeated, by_file in repeats([*older, *files[known:]], known=len(older)):
         is_seen = np.zeros(len(repeated), bool)
         for number, times in enumerate(by_file):
             counts[number] += int(times.sum() - ((times > 0) & ~is_seen).sum())
             is_seen |= times > 0
-    counts[:known] = json.loads(earlier.read_bytes()) if earlier else []
+    counts[: len(older)] = json.loads(earlier.read_bytes()) if earlier else []
     path.write_text(json.dumps(counts))
     return counts
 
@@ -144,7 +152,9 @@ def _audit(
     counts, persons, contents = (cache.path(key, kind) for kind in ("json", "persons", "hashes"))
     if cache.holds(counts, persons, contents):
         found = CachedAudit.model_validate_json(counts.read_bytes())
-        if found.deaths == listed.digest(np.fromfile(persons, np.uint64), found.last_day):
+        if found.everyone == listed.everyone or found.deaths == listed.digest(
+            np.fromfile(persons, np.uint64), found.last_day
+        ):
             return found.audit, contents
     found, is_named, unlisted = CachedAudit(), np.zeros(len(listed.keys), bool), [np.empty(0, np.uint64)]
 
@@ -161,7 +171,7 @@ def _audit(
             connection, inventory.good_rows(piece), absent[:UNMATCHED_IDS_KEPT]
         )
     (named := np.concatenate([listed.keys[:-1][is_named[:-1]].byteswap(), absent])).tofile(persons)
-    found.deaths = listed.digest(named, found.last_day)
+    found.deaths, found.everyone = listed.digest(named, found.last_day), listed.everyone
     counts.write_text(found.model_dump_json(), encoding="utf-8")
     return found.audit, contents
 

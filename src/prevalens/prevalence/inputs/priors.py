@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc, betaincinv
 
 from prevalens.study.models import Prior
 
@@ -38,6 +37,8 @@ class BetaPrior:
         return BetaPrior(self.a + successes, self.b + failures, estimate, weight)
 
     def quantile(self, probability: float) -> float:
+        from scipy.special import betaincinv
+
         return self.estimate if self.known else float(betaincinv(self.a, self.b, probability))
 
 
@@ -57,6 +58,7 @@ def beta_prior(prior: Prior | None) -> BetaPrior:
 
 def _from_mode(mode: float, above: float | None, below: float | None, probability: float) -> BetaPrior:
     from scipy.optimize import brentq
+    from scipy.special import betainc
 
     def excess(weight: float) -> float:
         under = betainc(1 + weight * mode, 1 + weight * (1 - mode), above or below)
@@ -68,7 +70,7 @@ def _from_mode(mode: float, above: float | None, below: float | None, probabilit
 
 def _from_range(lower: float, upper: float, probability: float) -> tuple[float, float]:
     from scipy.optimize import brentq
-    from scipy.special import btdtrib
+    from scipy.special import betainc, btdtrib
 
     tail = (1 - probability) / 2
 
