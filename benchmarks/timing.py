@@ -1,5 +1,6 @@
 """What a command costs."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -23,6 +24,8 @@ class Usage(NamedTuple):
 
 def timed(*command: object, folder: Path = CHECKOUT, cache: Path | None = None) -> Usage:
     """The compilation cache is empty unless one is given. A failure ends the benchmark."""
+    # As installing does. Where Python may not write bytecode, each process would compile the source anew.
+    compileall.compile_dir(CHECKOUT / "src", quiet=2)
     words = [str(word) for word in command]
     with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile("w+") as output:
         environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache or empty)}

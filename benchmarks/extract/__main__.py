@@ -10,8 +10,11 @@ import argparse
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
+from typing import TypeVar
 
 from benchmarks.docs import show_table
 from benchmarks.extract import cities, growth
@@ -22,6 +25,8 @@ BYTES_A_PERSON = 9000
 """The CSV files, two copies as Parquet, and the cache."""
 MORE_ROWS = 40_000_000
 PAIRS = 3
+RUNS = "First", "Claims and dispensings", "Those, persons and enrolment", "Revisions throughout the last year"
+Measured = TypeVar("Measured")
 READING = """\
 | Extract | Program | Seconds | CPU seconds | Time, copy = 1 | CPU, copy = 1 | Largest process, GiB |
 |---|---|---:|---:|---:|---:|---:|"""
@@ -39,14 +44,18 @@ def against_copy(extract: str, copy: Usage, **programs: Usage) -> list[str]:
     ]
 
 
-def first_run(city: Path, persons: int) -> tuple[Usage, Run]:
-    """The copy and the run by turns, as a shared machine's speed drifts. Gives the pair of median ratio."""
-    cities.simulate(city, persons)
-    pairs = []
-    for _ in range(PAIRS):
-        shutil.rmtree(city / "work", ignore_errors=True)
-        pairs.append((cities.copy(city), cities.run(city)))
-    return sorted(pairs, key=lambda pair: pair[1].usage.cpu_seconds / pair[0].cpu_seconds)[PAIRS // 2]
+def first_run(city: Path) -> tuple[Usage, Run]:
+    """The copy, and then a run from nothing."""
+    cities.withdraw_deliveries(city)
+    shutil.rmtree(city / "work", ignore_errors=True)
+    return cities.copy(city), cities.run(city)
+
+
+def typical(
+    pairs: list[tuple[Usage, Measured]], usage: Callable[[Measured], Usage]
+) -> tuple[Usage, Measured]:
+    """The pair with the median CPU ratio. Each is timed back to back, as a shared machine's speed drifts."""
+    return sorted(pairs, key=lambda pair: usage(pair[1]).cpu_seconds / pair[0].cpu_seconds)[len(pairs) // 2]
 
 
 def with_pandas(city: Path) -> Usage:
@@ -58,51 +67,66 @@ def with_pandas(city: Path) -> Usage:
     return usage
 
 
-def three_columns(city: Path, rows: int, without: Usage) -> list[str]:
+def three_columns(city: Path, rows: int) -> list[str]:
     """What one more file adds to a run from nothing, and to the copy."""
-    file = cities.add_three_columns(city, rows)
-    (city / "work").rename(city / "kept")
-    alone, run = cities.copy(city, file), cities.run(city).usage
+    file, aside, pairs = cities.add_three_columns(city, rows), city / "aside.csv", []
+    for _ in range(PAIRS):
+        shutil.rmtree(city / "work", ignore_errors=True)
+        alone, run = cities.copy(city, file), cities.run(city).usage
+        file.rename(aside)
+        shutil.rmtree(city / "work")
+        without = cities.run(city).usage
+        aside.rename(file)
+        added = Usage(run.seconds - without.seconds, run.cpu_seconds - without.cpu_seconds, run.peak)
+        pairs.append((alone, added))
     file.unlink()
-    shutil.rmtree(city / "work")
-    (city / "kept").rename(city / "work")
-    added = Usage(run.seconds - without.seconds, run.cpu_seconds - without.cpu_seconds, run.peak)
+    alone, added = typical(pairs, lambda usage: usage)
     return against_copy(f"{rows:,} more rows of three columns", alone, prevalens=added)
 
 
-def refreshes(city: Path, first: Run) -> list[str]:
-    runs = {"First": first}
-    for name, delivery in zip(("First delivery", "Second delivery"), cities.DELIVERIES, strict=True):
+def refreshes(city: Path) -> list[Run]:
+    runs = []
+    for delivery in cities.DELIVERIES:
         cities.deliver(city, delivery)
-        runs[name] = cities.run(city)
+        runs.append(cities.run(city))
     cities.require_true_clues(city)
     cities.add_revisions(city)
-    runs["Revisions throughout the last year"] = cities.run(city)
+    runs.append(cities.run(city))
     cities.require_true_clues(city)
-    earlier = [0, *(run.rows for run in runs.values())]
-    return [
-        f"| {name} | {run.rows - rows:,} | {run.usage.cpu_seconds:.1f} "
-        f"| {run.usage.cpu_seconds / first.usage.cpu_seconds:.1%} | "
-        + " | ".join(f"{run.cpu_seconds(rule):.1f}" for rule in ("ingest", "survey", "find_cases"))
-        + " |"
-        for (name, run), rows in zip(runs.items(), earlier, strict=False)
-    ]
+    return runs
+
+
+def against_first(series: list[list[Run]]) -> Iterator[str]:
+    """Each series is a first run and its refreshes."""
+    for number, name in enumerate(RUNS):
+        first, run = typical([(runs[0].usage, runs[number]) for runs in series], attrgetter("usage"))
+        rows = run.rows - (series[0][number - 1].rows if number else 0)
+        shares = sorted(runs[number].usage.cpu_seconds / runs[0].usage.cpu_seconds for runs in series)
+        spread = f" ({shares[0]:.1%}–{shares[-1]:.1%})" if number else ""
+        rules = " | ".join(f"{run.cpu_seconds(rule):.1f}" for rule in ("ingest", "survey", "find_cases"))
+        cost = run.usage.cpu_seconds
+        yield f"| {name} | {rows:,} | {cost:.1f} | {cost / first.cpu_seconds:.1%}{spread} | {rules} |"
 
 
 def measure(persons: int, tenth: Path, whole: Path) -> None:
     show = partial(show_table, "evidence/speed.md", whole=persons == MONTREAL)
-    copy, small = first_run(tenth, persons // 10)
-    more = three_columns(tenth, MORE_ROWS * persons // MONTREAL, small.usage)
+    cities.simulate(tenth, persons // 10)
+    copy, small = typical([first_run(tenth) for _ in range(PAIRS)], attrgetter("usage"))
+    more = three_columns(tenth, MORE_ROWS * persons // MONTREAL)
     small_whole = growth.with_cohorts(tenth, small)
     for delivery in cities.DELIVERIES:
         cities.deliver(tenth, delivery)
     lines = against_copy(f"{small.rows:,} rows", copy, prevalens=small.usage, pandas=with_pandas(tenth))
     small_split = growth.in_shards(tenth, small)
 
-    copy, large = first_run(whole, persons)
+    cities.simulate(whole, persons)
+    cities.add_register_rows(whole, list(cities.DELIVERIES)[-1])
+    rounds = [(first_run(whole), refreshes(whole)) for _ in range(PAIRS)]
+    copy, large = typical([pair for pair, _ in rounds], attrgetter("usage"))
     lines += against_copy(f"{large.rows:,} rows", copy, prevalens=large.usage)
     show("extract", "\n".join([READING, *lines, *more]))
-    show("refresh", "\n".join([REFRESHES, *refreshes(whole, large)]))
+    series = [[first, *later] for (_, first), later in rounds]
+    show("refresh", "\n".join([REFRESHES, *against_first(series)]))
     large_whole = growth.with_cohorts(whole, large)
     show("growth", growth.as_markdown(small_whole, small_split, large_whole, growth.in_shards(whole, large)))
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +19,7 @@ CORES = 2
 GIB = 2**30
 DELIVERIES = {"delivery_1": ("2006-11-07", "2006-12-03"), "delivery_2": ("2006-12-04", "9999")}
 """The first and last dates of records that are held back. Each delivery is one row in forty."""
+REVISIONS = "delivery_3"
 COHORTS = "underdiagnosis: {}\nscreening: {}\n"
 
 STUDY = """\
@@ -74,9 +76,22 @@ def deliver(city: Path, delivery: str) -> None:
     (city / delivery).rename(city / "extract" / delivery)
 
 
+def withdraw_deliveries(city: Path) -> None:
+    shutil.rmtree(city / "extract" / REVISIONS, ignore_errors=True)
+    for folder in city.glob("extract/delivery_*"):
+        folder.rename(city / folder.name)
+
+
+def add_register_rows(city: Path, delivery: str) -> None:
+    """One person in forty comes again, with their enrolment."""
+    for name in ("persons.csv", "enrolment.csv"):
+        rows = duckdb.read_csv(str(city / "extract" / name), all_varchar=True)
+        rows.filter("hash(person_id, 1) % 40 = 0").write_csv(str(city / delivery / name))
+
+
 def add_revisions(city: Path) -> None:
     """A further delivery, which repeats one claim in a hundred of the last year."""
-    (folder := city / "extract" / "delivery_3").mkdir()
+    (folder := city / "extract" / REVISIONS).mkdir()
     claims = duckdb.read_csv(str(city / "extract" / "claims_2006.csv"), all_varchar=True)
     claims.filter("hash(claim_id) % 100 = 0").write_csv(str(folder / "claims.csv"))
 
