@@ -67,16 +67,20 @@ def sample(
 
     def run_batch(effort: HmcSettings, batch: Integers) -> None:
         rows = (batch[:, None] * copies + np.arange(copies)).ravel()
-        runs = [run_chains(target, state, part, effort, draws) for part in _batches(rows, width)]
+        runs = list(
+            sampling.map(lambda part: run_chains(target, state, part, effort, draws), _batches(rows, width))
+        )
         kept = np.concatenate(runs).reshape(len(batch), chains, size, draws).swapaxes(1, 2)
         judged = np.concatenate([kept, watch(batch, kept)[:, None]], axis=1) if watch else kept
         rhat, posterior.ess[batch] = diagnose(judged)
         posterior.draws[batch], posterior.rhat[batch] = kept, rhat.max(axis=1)
 
     unconverged, enough = np.arange(count), min(MIN_ESS, chains * draws / 4)
-    for effort in efforts:
-        _in_parallel(partial(run_batch, effort), _batches(unconverged, max(width // copies, 1)), threads)
-        unconverged = np.flatnonzero((posterior.rhat > MAX_RHAT) | (posterior.ess.min(axis=1) < enough))
+    # A batch's thread only waits for its runs, so that a lone problem's copies can use every thread too.
+    with ThreadPoolExecutor(threads) as sampling, ThreadPoolExecutor(threads) as pool:
+        for effort in efforts:
+            list(pool.map(partial(run_batch, effort), _batches(unconverged, max(width // copies, 1))))
+            unconverged = np.flatnonzero((posterior.rhat > MAX_RHAT) | (posterior.ess.min(axis=1) < enough))
     return posterior
 
 
@@ -90,12 +94,3 @@ def _laplace(target: Target, starts: Floats) -> tuple[Floats, Floats]:
 
 def _batches(rows: Integers, width: int) -> list[Integers]:
     return [rows[first : first + width] for first in range(0, len(rows), width)]
-
-
-def _in_parallel(work: Callable[[Integers], None], batches: list[Integers], threads: int) -> None:
-    # The first batch runs alone, or every thread would compile the same function.
-    alone = 1 if threads > 1 else len(batches)
-    for batch in batches[:alone]:
-        work(batch)
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, batches[alone:]))

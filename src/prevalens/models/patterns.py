@@ -61,29 +61,30 @@ def with_random_effect(rates: AnyArray, loading: AnyArray, patterns: Integers) -
     intercept = special.erfinv(2 * rates - 1) * (1 + slope**2) ** 0.5
     # The nodes stay on the last axis, where vector instructions can use them.
     present = special.erfc(-intercept[..., None] - slope[..., None] * _NODES / 2**0.5) / 2
+    by_clue = xp.unstack(present, axis=-2)  # The gradient of slices would be much slower.
     # Each half of the clues has few patterns, and one matrix product then integrates every pair of them.
     *halves, wanted = _halves(tuple(map(tuple, patterns.tolist())))
     half = halves[0].shape[1]
-    first, second = map(_at_nodes, (present[..., :half, :], present[..., half:, :]), halves)
+    first, second = map(_at_nodes, (by_clue[:half], by_clue[half:]), halves)
     pairs = first @ (second * _WEIGHTS).mT
-    return pairs.reshape(*pairs.shape[:-2], -1) @ wanted
+    pairs = pairs.reshape(*pairs.shape[:-2], -1)
+    return pairs if wanted is None else pairs @ wanted
 
 
 @cache
-def _halves(patterns: tuple[tuple[int, ...], ...]) -> tuple[Integers, Integers, Floats]:
-    """The distinct patterns of each half of the clues, and which of their pairs each pattern is."""
+def _halves(patterns: tuple[tuple[int, ...], ...]) -> tuple[Integers, Integers, Floats | None]:
+    """The distinct patterns of each half of the clues, and each pattern's pair, unless it is the next."""
     (first, in_first), (second, in_second) = (
         np.unique(half, axis=0, return_inverse=True) for half in np.array_split(np.array(patterns), 2, axis=1)
     )
     wanted = np.equal.outer(range(len(first) * len(second)), in_first * len(second) + in_second)
-    return first, second, wanted.astype(float)
+    return first, second, None if np.array_equal(wanted, np.eye(len(wanted))) else wanted.astype(float)
 
 
-def _at_nodes(present: AnyArray, patterns: Integers) -> AnyArray:
-    """From (..., clues, nodes) to (..., patterns, nodes)."""
-    factors = (
-        a[:, None] + b[:, None] * present[..., k, None, :] for k, (a, b) in enumerate(_factor_terms(patterns))
-    )
+def _at_nodes(by_clue: Sequence[AnyArray], patterns: Integers) -> AnyArray:
+    """From each clue's (..., nodes) to (..., patterns, nodes)."""
+    terms = zip(by_clue, _factor_terms(patterns), strict=True)
+    factors = (a[:, None] + b[:, None] * present[..., None, :] for present, (a, b) in terms)
     return reduce(mul, factors, np.ones((1, len(_NODES))))
 
 

@@ -120,7 +120,7 @@ def _fit(evidence: Evidence, method: str) -> Results:
 
     if method in SEPARATE:
         areas = separate.fit_areas(evidence, threads=usable_cores(), methods=[method])
-        fitted = combine([separate.fit_region(evidence, [method]), areas])
+        fitted = combine([separate.fit_region(evidence, [method], usable_cores()), areas])
     else:
         fitted = combine([known_accuracy(evidence), fit_table(evidence, method, usable_cores())])
     if "agrees_with_stratified" in METHODS[method].checks:

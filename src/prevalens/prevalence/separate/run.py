@@ -18,16 +18,16 @@ from prevalens.results.verdict import Verdict
 log = logging.getLogger(__name__)
 
 
-def fit_region(evidence: Evidence, methods: Sequence[str] = SEPARATE) -> Results:
+def fit_region(evidence: Evidence, methods: Sequence[str] = SEPARATE, threads: int = 1) -> Results:
     """With stage 1. Where a model needs the areas together to be identified, their rows are here too."""
     parts = [single_clue.known_accuracy(evidence), Results(manifest={"clue": evidence.chosen_clue})]
     for method in methods:
         log.info("%s: the region", method)
         cells = _cells(evidence, method)
         if _shares_accuracy(evidence, method):
-            parts.append(_fit(evidence, method, cells, shared=True))
+            parts.append(_fit(evidence, method, cells, threads, shared=True))
         else:
-            parts.append(_fit(evidence, method, cells.region()))
+            parts.append(_fit(evidence, method, cells.region(), threads))
     return combine(parts)
 
 

@@ -102,7 +102,7 @@ def sampler_settings(dependence: Dependence) -> dict[str, Any]:
     efforts = RIDGED if _overlaps(dependence) else (SKEWED[0], *RIDGED)
     # A random effect's nodes fill the vector instructions by themselves.
     light = isinstance(dependence, Covariances)
-    return {"draws": 550, "width": 4 if light else 1, "efforts": efforts, "light": light}
+    return {"draws": 550, "width": 2 if light else 1, "efforts": efforts, "light": light}
 
 
 def _region_chains(dependence: Dependence) -> int:
