@@ -98,9 +98,10 @@ def calibrated(data: Calibrated) -> None:
         (jnp.ones(relative.shape), None) if effects is None else _sample_areas(data, *effects)
     )
 
+    # Added up before they are stacked, as these are by far the largest arrays.
     joint = _by_status(shares.by_stratum[..., None] * relative, odds[..., None] * odds_ratios)
-    region = (joint * data.stratified.shares[:, :, None]).sum(axis=(1, 4))
-    summary = _record_region(data, joint, region, by_status, slopes)
+    region = jnp.stack([(each * data.stratified.shares[:, :, None]).sum(axis=(0, 3)) for each in joint])
+    summary = _record_region(data, joint[0], region, by_status, slopes)
     if data.stated is not None:
         numpyro.factor("stated", data.stated * jnp.log(jnp.stack([summary, 1 - summary], axis=1)))
     chances = numpyro.deterministic("chart_chances", _chart_chances(region, axis=2))
@@ -109,7 +110,7 @@ def calibrated(data: Calibrated) -> None:
     if data.located is not None:
         stratum, group, area = data.located.cells
         persons = shares.by_stratum[stratum, group] * relative[group, :, area]
-        in_cells = _by_status(persons.T, (odds[stratum, group] * odds_ratios[group, :, area]).T)
+        in_cells = jnp.stack(_by_status(persons.T, (odds[stratum, group] * odds_ratios[group, :, area]).T))
         numpyro.factor("located", data.located.counts * jnp.log(_chart_chances(in_cells, axis=1)))
 
 
@@ -138,8 +139,9 @@ def _moved(by: AnyArray, effects: AnyArray) -> AnyArray:
     return (by[..., None] * effects[:, None, None]).sum(axis=0)
 
 
-def _by_status(persons: AnyArray, odds: AnyArray) -> AnyArray:
-    return jnp.stack([persons * odds / (1 + odds), persons / (1 + odds)])
+def _by_status(persons: AnyArray, odds: AnyArray) -> tuple[AnyArray, AnyArray]:
+    others = persons / (1 + odds)
+    return others * odds, others
 
 
 def _chart_chances(joint: AnyArray, axis: int) -> AnyArray:
@@ -237,14 +239,14 @@ def _sample_accounts(data: Calibrated, loadings: Loadings) -> tuple[AnyArray, An
 
 
 def _record_region(
-    data: Calibrated, joint: AnyArray, region: AnyArray, by_status: AnyArray, slopes: AnyArray
+    data: Calibrated, in_cases: AnyArray, region: AnyArray, by_status: AnyArray, slopes: AnyArray
 ) -> AnyArray:
     """Returns prevalence, the sensitivities and the specificities. `region` is (status, groups, patterns)."""
     noise = None
     if data.stratified.standard is not None:
         steps = numpyro.sample("stratum_noise", dist.Normal().expand(data.shares.score_error.shape))
         noise = jnp.exp(data.shares.score_error * steps)
-    prevalence = record_prevalence(data.stratified, joint[0].sum(axis=2), noise)
+    prevalence = record_prevalence(data.stratified, in_cases.sum(axis=2), noise)
     persons = region.sum(axis=0)
     v = numpyro.deterministic("pattern_share", region[0] / persons)
     if slopes is not None:
