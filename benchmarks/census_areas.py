@@ -16,6 +16,7 @@ import polars as pl
 
 from benchmarks.docs import show_table
 from benchmarks.timing import PREVALENS, Usage, timed
+from prevalens.limits import MAX_AREAS
 
 PERSONS, PLAIN_AREAS = 1_800_000, 111
 SIMULATE = """
@@ -49,12 +50,14 @@ class Design(NamedTuple):
 
 
 DESIGNS = [Design(3, 111), Design(3, 3000), Design(10, 111), Design(10, 3000), Design(10, 14_000)]
+AT_THE_LIMIT = Design(10, MAX_AREAS)
+COSTS = ("cpu_seconds", "peak_mb", "memory_mb")
 
 
 class Trial(NamedTuple):
     usage: Usage
     jobs: pl.DataFrame
-    """`rule`, `cpu_seconds`, `peak_mb`."""
+    """`rule` and `COSTS`."""
     estimates: pl.DataFrame
     """Beside their `truth`."""
 
@@ -63,10 +66,12 @@ def run(design, persons, folder):
     shutil.rmtree(folder, ignore_errors=True)
     timed(sys.executable, "-c", SIMULATE, folder, design.years, persons, design.areas)
     (folder / "study.yaml").write_text(design.study())
-    usage = timed(*PREVALENS, "run", folder / "study.yaml", "--cores", 2)
+    return trial_in(folder, design, timed(*PREVALENS, "run", folder / "study.yaml", "--cores", 2))
+
+
+def trial_in(folder, design, usage):
     jobs = pl.DataFrame(
-        {"rule": path.parts[-3]}
-        | {name: json.loads(path.read_text())[name] for name in ("cpu_seconds", "peak_mb")}
+        {"rule": path.parts[-3]} | {name: json.loads(path.read_text())[name] for name in COSTS}
         for path in folder.glob("work/steps/*/*/job.json")
     )
     # The pooled models estimate an area's risk, and `longitudinal` the share of its very persons.
@@ -95,12 +100,41 @@ def cost_table(trials):
         if design.areas > PLAIN_AREAS:
             more = usage.cpu_seconds - before.usage.cpu_seconds
             added = f"{1000 * more / (design.areas - fewer.areas):.0f}"
-        rule, _, megabytes = jobs.sort("peak_mb").row(-1)
+        rule, megabytes = jobs.sort("peak_mb").select("rule", "peak_mb").row(-1)
         lines.append(
             f"| {design.years} | {design.areas:,} | {usage.seconds:.0f} | {usage.cpu_seconds:.0f} "
             f"| {usage.seconds / plain.seconds:.1f} | {usage.cpu_seconds / plain.cpu_seconds:.1f} | {added} "
             f"| {megabytes / 1024:.1f} (`{rule}`) |"
         )
+    return "\n".join(lines)
+
+
+def rules_table(trials):
+    """Each rule's CPU time for 1,000 areas, and the memory of its largest job."""
+    sizes = " | ".join(f"{design.areas:,} areas" for design in trials)
+    lines = [
+        f"| Rule | {sizes} | Memory taken, of that asked for |",
+        "|---|" + "--:|" * (len(trials) + 1),
+    ]
+    everything = pl.concat(trial.jobs for trial in trials.values())
+    for rule in (
+        "find_cases",
+        "tabulate",
+        "fit_areas",
+        "fit_pooled",
+        "fit_histories",
+        "conclude",
+        "publish",
+        None,
+    ):
+        chosen = pl.col("rule") == rule if rule else pl.lit(True)
+        costs = {design.areas: trial.jobs.filter(chosen) for design, trial in trials.items()}
+        cells = (
+            f"{1000 * jobs['cpu_seconds'].sum() / areas:.1f} s, {jobs['peak_mb'].max() / 1024:.1f} GiB"
+            for areas, jobs in costs.items()
+        )
+        share = everything.filter(chosen).select((pl.col("peak_mb") / pl.col("memory_mb")).max()).item()
+        lines.append(f"| {f'`{rule}`' if rule else 'All rules'} | {' | '.join(cells)} | {share:.0%} |")
     return "\n".join(lines)
 
 
@@ -125,9 +159,20 @@ def main():
     parser.add_argument("--persons", type=int, default=PERSONS, help="shrink the run, and only print")
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
-    trials = {design: kept(design, arguments.persons, arguments.work.resolve()) for design in DESIGNS}
-    for marker, table in (("census-cost", cost_table(trials)), ("census-accuracy", accuracy_table(trials))):
+    trials = {
+        design: kept(design, arguments.persons, arguments.work.resolve())
+        for design in (*DESIGNS, AT_THE_LIMIT)
+    }
+    approximated = [design for design in trials if design.years == 10 and design.areas > PLAIN_AREAS]
+    tables = {
+        "census-cost": cost_table({design: trials[design] for design in DESIGNS}),
+        "census-rules": rules_table({design: trials[design] for design in approximated}),
+        "census-accuracy": accuracy_table(trials),
+    }
+    for marker, table in tables.items():
         show_table("evidence/speed.md", marker, table, whole=arguments.persons == PERSONS)
+    if any((trial.jobs["peak_mb"] > trial.jobs["memory_mb"]).any() for trial in trials.values()):
+        sys.exit("A job took more memory than it asked for.")
 
 
 if __name__ == "__main__":

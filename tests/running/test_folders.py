@@ -10,7 +10,9 @@ from types import SimpleNamespace
 import pytest
 
 from prevalens.cli import main
+from prevalens.running.folders import space_warnings
 from prevalens.running.lock import Lock, holder
+from prevalens.study import load_study
 from tests.running.studies import village
 
 
@@ -75,6 +77,14 @@ def test_folders_need_not_be_synced(tmp_path, capsys, monkeypatch):
 def test_too_little_space_is_named(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=3e6))
     assert f"{tmp_path / 'work'} has 3 MB free, and a run may need 20 MB" in checked(tmp_path, capsys)
+
+
+def test_several_shards_need_space_for_a_second_copy(tmp_path, monkeypatch):
+    folders = load_study(village(tmp_path)).folders
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1200e6))
+    assert not list(space_warnings(folders, 1000, shards=1))
+    (warning,) = space_warnings(folders, 1000, shards=2)
+    assert "may need 1,520 MB" in warning
 
 
 @pytest.mark.parametrize(("number", "status"), [(errno.EROFS, 2), (errno.EDQUOT, 1)])

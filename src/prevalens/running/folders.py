@@ -87,11 +87,14 @@ def probe(folders: Folders) -> list[str]:
     return warnings
 
 
-def space_warnings(folders: Folders, extract_mb: float) -> Iterator[str]:
-    """Working files take less than the extract's text. Those already made are not made again."""
+def space_warnings(folders: Folders, extract_mb: float, shards: int) -> Iterator[str]:
+    """Working files take less than the extract's text, but for the shards' copy. Those made already stay."""
     made_mb = sum(file.stat().st_size for file in folders.work.glob("steps/*/*/*.parquet")) / 1e6
     needs = {
-        "folders.work": (folders.work, RESULTS_MB + max(0, extract_mb - made_mb)),
+        "folders.work": (
+            folders.work,
+            RESULTS_MB + max(0, extract_mb * (1.5 if shards > 1 else 1) - made_mb),
+        ),
         "folders.results": (folders.results, RESULTS_MB),
         "TMPDIR": (Path(tempfile.gettempdir()), min(extract_mb, 8000)),
     }

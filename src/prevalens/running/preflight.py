@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prevalens.errors import InputError
 from prevalens.running.folders import probe, space_warnings
-from prevalens.running.snapshot import files_named_in, text_megabytes
+from prevalens.running.snapshot import files_named_in, shards_of, text_megabytes
 from prevalens.running.written import in_the_way
 from prevalens.study import Study
 
@@ -39,7 +39,7 @@ def check_file_systems(study: Study) -> list[str]:
     from prevalens.extract.layouts.sources import list_sources
 
     extract_mb = sum(text_megabytes(path) for path in {source.path for source in list_sources(study)})
-    return [*probe(study.folders), *space_warnings(study.folders, extract_mb)]
+    return [*probe(study.folders), *space_warnings(study.folders, extract_mb, shards_of(study, extract_mb))]
 
 
 def check_inputs(study: Study) -> list[str]:

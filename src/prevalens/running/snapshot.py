@@ -140,9 +140,13 @@ def take_snapshot(study: Study, study_file: Path, content: dict[str, Any], run_i
         named, lambda path: [[file.name, checksums[str(file)].sha256] for file in files_named_in(path)]
     )
     megabytes = sum(source.megabytes for source in sources.values())
-    values["compute"]["shards"] = study.compute.shards or max(1, math.ceil(megabytes / MB_PER_SHARD))
+    values["compute"]["shards"] = shards_of(study, megabytes)
     fingerprint = digest(values, product_digest())
     return Snapshot(run_id, str(study_file), content, sources, checksums, values, step_digests(), fingerprint)
+
+
+def shards_of(study: Study, megabytes: float) -> int:
+    return study.compute.shards or max(1, math.ceil(megabytes / MB_PER_SHARD))
 
 
 def files_named_in(setting: Any) -> Iterator[Path]:
