@@ -88,7 +88,8 @@ def find_superseded(connection: Connection, inventory: Inventory, cache: Cache) 
     if pieces := [piece for table in inventory.tables for piece in _revisable(inventory, table)]:
         in_threads(connection, write, (piece for piece in pieces if not cache.holds(keys_of(piece))))
         # With the other tables' too, the list only grows when one of them gets its second delivery.
-        pieces = sorted(inventory.pieces, key=lambda piece: piece.delivery)
+        pieces = [piece for piece in inventory.pieces if version_key(piece.columns)]
+        pieces.sort(key=lambda piece: piece.delivery)
         known, earlier, kept = cache.extending(
             [f"{each.token} {each.delivery}" for each in pieces], "parquet"
         )

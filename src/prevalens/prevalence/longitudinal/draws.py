@@ -5,7 +5,7 @@ cases = those / (1 − share never in care)
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import softmax, xlog1py, xlogy
@@ -63,6 +63,11 @@ class Unknowns(NamedTuple):
 def draws_for(totals: Totals) -> int:
     """Fewer where the areas are many, as each year holds a dozen arrays of draws by area."""
     return int(np.clip(MOST_AREA_DRAWS // totals.denominator.shape[1], FEWEST_DRAWS, DRAWS))
+
+
+def single_precision(by_area: Floats) -> Floats:
+    """For the draws by area that are held throughout, and take most of the memory."""
+    return cast(Floats, by_area.astype(np.float32))
 
 
 def draw_unknowns(
@@ -126,8 +131,11 @@ def prevalence_draws(
     The undiagnosed are spread by `relative`, each area's pooled rate over the region's.
     """
     years, shape = len(cases.denominator) - 1, relative.shape
-    doubt, miscoding = random.normal(size=shape), random.lognormal(0, AREA_ERROR, shape)
-    access = random.lognormal(-(AREA_UNDIAGNOSED_ERROR**2) / 2, AREA_UNDIAGNOSED_ERROR, shape)
+    doubt = single_precision(random.normal(size=shape))
+    miscoding = single_precision(random.lognormal(0, AREA_ERROR, shape))
+    access = single_precision(
+        random.lognormal(-(AREA_UNDIAGNOSED_ERROR**2) / 2, AREA_UNDIAGNOSED_ERROR, shape)
+    )
     # Onsets that are missed or invented pile up as a false trend.
     slope = (
         np.log(unknowns.onset_error) * onsets.region[:, -1].mean() / cases.region[:, :-1].mean(axis=0).sum()

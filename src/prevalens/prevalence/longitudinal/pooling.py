@@ -10,7 +10,7 @@ from prevalens.models.hierarchical import AREA_SPREAD
 from prevalens.models.longitudinal.area_rates import AreaRates, area_rates
 from prevalens.models.population import population_of
 from prevalens.prevalence.inputs.evidence import Evidence
-from prevalens.prevalence.longitudinal.draws import draws_for
+from prevalens.prevalence.longitudinal.draws import draws_for, single_precision
 from prevalens.prevalence.longitudinal.totals import Totals
 from prevalens.prevalence.pooled.sampling import Problem, posterior_of
 from prevalens.results.verdict import Verdict
@@ -49,9 +49,10 @@ def pool(evidence: Evidence, totals: Totals, standard: Floats, seed: int, thread
     crude = np.column_stack([draws["prevalence"], draws["area_prevalence"]])
     # Non-cases who are counted flatten a gradient: most if spread evenly, and not at all if they share it.
     dilution = np.random.default_rng(seed).uniform(0, totals.mistaken, (kept, 1))
+    standardised = np.column_stack([draws["standardised"], draws["area_standardised"]])
     return PooledRates(
-        relative=crude[:, 1:] / crude[:, :1],
-        standardising=np.column_stack([draws["standardised"], draws["area_standardised"]]) / crude,
+        relative=single_precision(crude[:, 1:] / crude[:, :1]),
+        standardising=single_precision(standardised / crude),
         by_stratum=draws["stratum_prevalence"] / crude[:, :1],
         slopes=draws.get("slopes", np.zeros((kept, 0))) / (1 - dilution),
         verdict=posterior.failure or Verdict(),
