@@ -51,6 +51,8 @@ class Design(NamedTuple):
 
 DESIGNS = [Design(3, 111), Design(3, 3000), Design(10, 111), Design(10, 3000), Design(10, 14_000)]
 AT_THE_LIMIT = Design(10, MAX_AREAS)
+"""Only the two fits that take the most memory are run."""
+CALIBRATED = "work/steps/fit_pooled/calibrated/results/prevalence.parquet"
 COSTS = ("cpu_seconds", "peak_mb", "memory_mb")
 
 
@@ -66,7 +68,8 @@ def run(design, persons, folder):
     shutil.rmtree(folder, ignore_errors=True)
     timed(sys.executable, "-c", SIMULATE, folder, design.years, persons, design.areas)
     (folder / "study.yaml").write_text(design.study())
-    return trial_in(folder, design, timed(*PREVALENS, "run", folder / "study.yaml", "--cores", 2))
+    until = ("--", folder / CALIBRATED, "fit_histories") if design == AT_THE_LIMIT else ()
+    return trial_in(folder, design, timed(*PREVALENS, "run", folder / "study.yaml", "--cores", 2, *until))
 
 
 def trial_in(folder, design, usage):
@@ -74,6 +77,8 @@ def trial_in(folder, design, usage):
         {"rule": path.parts[-3]} | {name: json.loads(path.read_text())[name] for name in COSTS}
         for path in folder.glob("work/steps/*/*/job.json")
     )
+    if design == AT_THE_LIMIT:
+        return Trial(usage, jobs, pl.DataFrame())
     # The pooled models estimate an area's risk, and `longitudinal` the share of its very persons.
     name = "prevalence" if design.years == 10 else "risk"
     truth = pl.read_csv(folder / "truth" / f"{name}.csv", schema_overrides={"area": pl.String})
@@ -117,24 +122,16 @@ def rules_table(trials):
         "|---|" + "--:|" * (len(trials) + 1),
     ]
     everything = pl.concat(trial.jobs for trial in trials.values())
-    for rule in (
-        "find_cases",
-        "tabulate",
-        "fit_areas",
-        "fit_pooled",
-        "fit_histories",
-        "conclude",
-        "publish",
-        None,
-    ):
-        chosen = pl.col("rule") == rule if rule else pl.lit(True)
-        costs = {design.areas: trial.jobs.filter(chosen) for design, trial in trials.items()}
+    for rule in ("find_cases", "tabulate", "fit_areas", "fit_pooled", "fit_histories", "conclude", "publish"):
+        costs = {design.areas: trial.jobs.filter(rule=rule) for design, trial in trials.items()}
         cells = (
             f"{1000 * jobs['cpu_seconds'].sum() / areas:.1f} s, {jobs['peak_mb'].max() / 1024:.1f} GiB"
+            if jobs.height
+            else ""
             for areas, jobs in costs.items()
         )
-        share = everything.filter(chosen).select((pl.col("peak_mb") / pl.col("memory_mb")).max()).item()
-        lines.append(f"| {f'`{rule}`' if rule else 'All rules'} | {' | '.join(cells)} | {share:.0%} |")
+        share = everything.filter(rule=rule).select((pl.col("peak_mb") / pl.col("memory_mb")).max()).item()
+        lines.append(f"| `{rule}` | {' | '.join(cells)} | {share:.0%} |")
     return "\n".join(lines)
 
 
@@ -167,7 +164,7 @@ def main():
     tables = {
         "census-cost": cost_table({design: trials[design] for design in DESIGNS}),
         "census-rules": rules_table({design: trials[design] for design in approximated}),
-        "census-accuracy": accuracy_table(trials),
+        "census-accuracy": accuracy_table({design: trials[design] for design in DESIGNS}),
     }
     for marker, table in tables.items():
         show_table("evidence/speed.md", marker, table, whole=arguments.persons == PERSONS)

@@ -190,4 +190,4 @@ def test_the_readme_repeats_the_figures_as_they_were_measured():
     )
     assert f"about {measured('speed.md', '`prevalens fit`')[0][-1]:.0f} times JAGS" in readme
     assert f"[{measured('speed.md', '100,126,536 rows', 'prevalens')[0][3]:.1f} times the CPU time" in readme
-    assert f"costs [{measured('speed.md', 'First delivery')[0][2]:.0f}% of a first run" in readme
+    assert f"costs [{measured('speed.md', 'Claims and dispensings')[0][2]:.0f}% of a first run" in readme

@@ -1,10 +1,13 @@
 """The approximation against dense algebra, the sampler and a simulated truth."""
 
+import logging
+
 import numpy as np
 import polars as pl
 import pytest
 
 from benchmarks.approximation import MODELS, Design, city_of, gap, held
+from prevalens import countdown
 from prevalens.models.nested_laplace.autoregression import Conditioned, autoregression_of
 from prevalens.models.nested_laplace.fitting import NestedLaplace
 from prevalens.models.spatial import graph_of
@@ -55,12 +58,15 @@ def test_agrees_with_the_sampler(model):
     assert held(approximate, truth) >= 0.92
 
 
-def test_it_settles_where_each_area_has_a_case_or_two(monkeypatch):
+def test_it_settles_where_each_area_has_a_case_or_two(monkeypatch, caplog):
     """Without relaxation the spread swings between two values for ever."""
     dependent = Scenario(severity=1.0, look_alikes=0.04)
     monkeypatch.setitem(MODELS, "hierarchical", (dependent, *MODELS["hierarchical"][1:]))
     problem, _ = city_of(Design("hierarchical", 128, 0.2), side=70)
+    monkeypatch.setattr(countdown, "EVERY_SECONDS", 1e-6)
+    caplog.set_level(logging.INFO, countdown.log.name)
     fit = NestedLaplace(*problem)
+    assert "the approximation, at worst: 6%" in caplog.text
     assert fit.converged
     assert np.exp(fit.spreads[0]) == pytest.approx(0.2, rel=0.25)
 

@@ -1,11 +1,12 @@
 """The intrinsic autoregression φ of spatial.py, with its precision Q kept sparse."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from prevalens.arrays import Floats, Integers
 
@@ -21,6 +22,19 @@ class Autoregression:
     """D, with Q = D'D: a row for each border, and one for each island."""
     parts: sparse.csr_array
     """(connected parts but for islands, areas): those that sum to zero."""
+
+    @cached_property
+    def ordered(self) -> tuple[Integers, sparse.csc_array]:
+        """An order that keeps the factors sparse, and Q in it. Finding one is a third of the work."""
+        precision = (self.differences.T @ self.differences).tocsc()
+        factor = _factorised(precision, np.ones(precision.shape[0]), "MMD_AT_PLUS_A")
+        order = np.argsort(factor.perm_c)
+        return order, precision[order][:, order].tocsc()
+
+
+def _factorised(precision: sparse.csc_array, information: Floats, ordering: str) -> SuperLU:
+    matrix = (precision + sparse.diags_array(information)).tocsc()
+    return splu(matrix, ordering, 0, panel_size=4, options={"SymmetricMode": True})
 
 
 def autoregression_of(areas: int, edges: Integers) -> Autoregression:
@@ -50,15 +64,20 @@ class Conditioned:
 
     def __init__(self, prior: Autoregression, information: Floats) -> None:
         self._prior, self._information = prior, np.maximum(information, 0) + JITTER
-        precision = prior.differences.T @ prior.differences + sparse.diags_array(self._information)
-        self._factor = splu(precision.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        self._level = self._factor.solve(prior.parts.sum(axis=0))
+        self._order, precision = prior.ordered
+        self._factor = _factorised(precision, self._information[self._order], "NATURAL")
+        self._level = self._unconstrained(prior.parts.sum(axis=0))
         self._totals = prior.parts @ self._level
         self.log_determinant = np.log(self._factor.U.diagonal()).sum() + np.log(self._totals).sum()
 
+    def _unconstrained(self, columns: Floats) -> Floats:
+        solved = np.empty(columns.shape)
+        solved[self._order] = self._factor.solve(columns[self._order])
+        return solved
+
     def solve(self, columns: Floats) -> Floats:
         """The covariance times `columns`. The constraint is met by kriging (Rue and Held 2005)."""
-        parts, free = self._prior.parts, self._factor.solve(columns)
+        parts, free = self._prior.parts, self._unconstrained(columns)
         return np.asarray(free - self._level[:, None] * (parts.T @ (parts @ free / self._totals[:, None])))
 
     def draw(self, random: np.random.Generator, draws: int) -> Floats:

@@ -15,6 +15,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, ndtri
 
 from prevalens.arrays import AnyArray, Floats
+from prevalens.countdown import Countdown
 from prevalens.inference.newton import covariance_root, gradient_and_hessian
 from prevalens.inference.surface import Model, Surface, compiled, surface_of
 from prevalens.models.area_effects import AreaDesign, GivenEffects
@@ -47,8 +48,16 @@ class NestedLaplace:
         self.spreads = np.append(np.log(0.3 * self.design.scales), [np.pi / 4] * (edges is not None))
         self._log_shares = np.log(data.population.shares.sum(axis=(0, 1)))[:, None]
         self.level, self._step, self._relaxation = np.zeros(kinds), np.zeros(len(self.design.scales)), 1.0
-        self.converged = any(self._round(learn_spreads=done > 0) < TOLERANCE for done in range(MAX_ROUNDS))
+        self.converged = self._settles()
         self._expand()
+
+    def _settles(self) -> bool:
+        countdown = Countdown("the approximation, at worst", MAX_ROUNDS)
+        for done in range(MAX_ROUNDS):
+            if self._round(learn_spreads=done > 0) < TOLERANCE:
+                return True
+            countdown.advance()
+        return False
 
     def _round(self, learn_spreads: bool) -> float:
         """How far it moved."""
