@@ -2,6 +2,7 @@
 
 import re
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ Result = TypeVar("Result")
 
 # Python, Arrow buffers and DuckDB's own unmanaged memory live in the rest.
 SHARE_OF_MEMORY = 0.6
+BATCHES_AHEAD = 2
 _SESSION = "SET enable_progress_bar = false; SET streaming_buffer_size = '16MB'"
 
 
@@ -49,8 +51,12 @@ def in_threads(
         with connection.cursor() as cursor:
             return work(cursor.execute(_SESSION), item)
 
-    with ThreadPoolExecutor(connection.sql("SELECT current_setting('threads')").fetchall()[0][0]) as pool:
+    with ThreadPoolExecutor(_threads(connection)) as pool:
         return list(pool.map(with_cursor, items))
+
+
+def _threads(connection: Connection) -> int:
+    return int(connection.sql("SELECT current_setting('threads')").fetchall()[0][0])
 
 
 def literal(text: str) -> str:
@@ -111,13 +117,22 @@ _ERRORS = {
 @contextmanager
 def streamed(connection: Connection, query: str, rows: int) -> Iterator["pyarrow.RecordBatchReader"]:
     """The result in batches of that many rows."""
+    is_threaded = _threads(connection) > 1
     try:
-        with connection.sql(query).to_arrow_reader(rows) as reader:
-            yield reader
+        with connection.sql(query).to_arrow_reader(rows) as reader, ThreadPoolExecutor(1) as thread:
+            yield reader.from_batches(reader.schema, _read_ahead(reader, thread)) if is_threaded else reader
     except OSError as error:
         if error.errno is not None:
             raise
         raise _ERRORS.get(str(error).partition(":")[0], duckdb.Error)(str(error)) from None
+
+
+def _read_ahead(batches: Iterator[Item], thread: ThreadPoolExecutor) -> Iterator[Item]:
+    """Or DuckDB would mostly stand idle while its caller works on a batch."""
+    coming = deque(thread.submit(next, batches, None) for _ in range(BATCHES_AHEAD))
+    while (batch := coming.popleft().result()) is not None:
+        coming.append(thread.submit(next, batches, None))
+        yield batch
 
 
 def filled_cells(connection: Connection, path: Path) -> dict[str, int]:
