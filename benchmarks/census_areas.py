@@ -126,12 +126,18 @@ def rules_table(trials):
         costs = {design.areas: trial.jobs.filter(rule=rule) for design, trial in trials.items()}
         cells = (
             f"{1000 * jobs['cpu_seconds'].sum() / areas:.1f} s, {jobs['peak_mb'].max() / 1024:.1f} GiB"
-            if jobs.height
-            else ""
             for areas, jobs in costs.items()
         )
         share = everything.filter(rule=rule).select((pl.col("peak_mb") / pl.col("memory_mb")).max()).item()
         lines.append(f"| `{rule}` | {' | '.join(cells)} | {share:.0%} |")
+    return "\n".join(lines)
+
+
+def limit_table(trial):
+    lines = ["| Rule | CPU seconds | Asked for, MB | Took, MB |", "|---|--:|--:|--:|"]
+    for rule in ("find_cases", "tabulate", "fit_pooled", "fit_histories"):
+        job = trial.jobs.row(by_predicate=pl.col("rule") == rule, named=True)
+        lines.append(f"| `{rule}` | {job['cpu_seconds']:.0f} | {job['memory_mb']:,} | {job['peak_mb']:,} |")
     return "\n".join(lines)
 
 
@@ -160,10 +166,11 @@ def main():
         design: kept(design, arguments.persons, arguments.work.resolve())
         for design in (*DESIGNS, AT_THE_LIMIT)
     }
-    approximated = [design for design in trials if design.years == 10 and design.areas > PLAIN_AREAS]
+    approximated = [design for design in DESIGNS if design.years == 10 and design.areas > PLAIN_AREAS]
     tables = {
         "census-cost": cost_table({design: trials[design] for design in DESIGNS}),
         "census-rules": rules_table({design: trials[design] for design in approximated}),
+        "census-limit": limit_table(trials[AT_THE_LIMIT]),
         "census-accuracy": accuracy_table({design: trials[design] for design in DESIGNS}),
     }
     for marker, table in tables.items():
