@@ -13,6 +13,7 @@ from benchmarks.timing import PREVALENS, timed
 from prevalens.models.patterns import all_patterns, covariance_excess, independent, with_random_effect
 
 AREAS, PERSONS, PREVALENCE = 16, 17_000, 0.01
+REPEATS = 3
 RATES = np.array([[0.75, 0.65, 0.45, 0.6, 0.5], [0.002, 0.008, 0.004, 0.006, 0.003]])
 """Of each clue, in cases and in the others."""
 FLAGS = {
@@ -39,7 +40,9 @@ def main():
     ]
     for clues, dependence, with_priors in DESIGNS:
         counts, stated = simulate(clues, dependence), priors(clues) if with_priors else {}
-        (plain, _), (usage, statuses) = (fit(counts, stated, flags) for flags in ((), FLAGS[dependence]))
+        plain, _ = fit(counts, stated, ())
+        fits = [fit(counts, stated, FLAGS[dependence]) for _ in range(REPEATS)]
+        usage, statuses = sorted(fits, key=lambda each: each[0].seconds)[REPEATS // 2]
         tally = ", ".join(f"{count} `{status}`" for status, count in Counter(statuses).most_common())
         lines.append(
             f"| {clues} | {dependence} | {'Yes' if with_priors else 'No'} | {usage.seconds:.1f} "

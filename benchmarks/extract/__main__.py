@@ -25,6 +25,8 @@ BYTES_A_PERSON = 9000
 """The CSV files, two copies as Parquet, and the cache."""
 MORE_ROWS = 40_000_000
 PAIRS = 3
+MORE_PAIRS = 6
+"""For the whole city, with no refreshes after them."""
 RUNS = "First", "Claims and dispensings", "Those, persons and enrolment", "Revisions throughout the last year"
 Measured = TypeVar("Measured")
 READING = """\
@@ -121,10 +123,14 @@ def measure(persons: int, tenth: Path, whole: Path) -> None:
 
     cities.simulate(whole, persons)
     cities.add_register_rows(whole, list(cities.DELIVERIES)[-1])
+    pairs = [first_run(whole) for _ in range(MORE_PAIRS)]
     rounds = [(first_run(whole), refreshes(whole)) for _ in range(PAIRS)]
-    copy, large = typical([pair for pair, _ in rounds], attrgetter("usage"))
+    pairs += [pair for pair, _ in rounds]
+    copy, large = typical(pairs, attrgetter("usage"))
+    ratios = sorted(run.usage.cpu_seconds / copy.cpu_seconds for copy, run in pairs)
+    spread = f"\nThe whole city's {len(pairs)} CPU ratios ran from {ratios[0]:.2f} to {ratios[-1]:.2f}."
     lines += against_copy(f"{large.rows:,} rows", copy, prevalens=large.usage)
-    show("extract", "\n".join([READING, *lines, *more]))
+    show("extract", "\n".join([READING, *lines, *more, spread]))
     series = [[first, *later] for (_, first), later in rounds]
     show("refresh", "\n".join([REFRESHES, *against_first(series)]))
     large_whole = growth.with_cohorts(whole, large)

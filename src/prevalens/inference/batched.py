@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prevalens.arrays import Floats, Integers
-from prevalens.inference.chains import CHAINS, Chains, Target, run_chains
+from prevalens.inference.chains import CHAINS, Chains, Target, compile_transitions, run_chains
 from prevalens.inference.diagnostics import MAX_RHAT, MIN_ESS, diagnose
 from prevalens.inference.effort import NEARLY_NORMAL, HmcSettings
 from prevalens.inference.kernel import LogDensity
@@ -57,7 +57,10 @@ def sample(
     """
     target = Target.of(log_density, data, shared, width, light)
     count, size, copies = len(starts), starts.shape[-1], chains // CHAINS
-    modes, roots = _laplace(target, starts.reshape(count, -1, size))
+    with ThreadPoolExecutor(1) as compiler:
+        if threads > 1:
+            compiler.submit(compile_transitions, target, size)  # Any error comes again when sampling.
+        modes, roots = _laplace(target, starts.reshape(count, -1, size))
     # More chains are copies of the problem, which keeps the compiled shape.
     problems = np.repeat(np.arange(count), copies)
     streams = [np.random.default_rng([int(seed), copy]) for seed in seeds for copy in range(copies)]

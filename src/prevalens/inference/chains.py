@@ -84,6 +84,15 @@ class Chains:
         return cls(problems, modes[:, None] + offsets, roots, streams)
 
 
+def compile_transitions(target: Target, size: int) -> None:
+    """By a run of no steps, so that another thread can do it while the modes are sought."""
+    scalars, vectors = (CHAINS, target.width), (CHAINS, size, target.width)
+    chain = kernel.Chain(*map(np.zeros, (vectors, scalars, vectors)))
+    random = kernel.RandomInputs(*(np.zeros((RUN, *shape)) for shape in (vectors, scalars, scalars)))
+    root, data = np.zeros((size, size, target.width)), target.data_of(np.arange(1))
+    kernel.advance(target.log_density, target.light, chain, random, root, 0, data, target.shared)
+
+
 def run_chains(target: Target, chains: Chains, rows: Integers, effort: HmcSettings, draws: int) -> Floats:
     """Moves these rows of `chains` on. Gives draws (rows, chains, d, draws)."""
     run = _BatchRun(target, chains, rows, effort)
