@@ -25,7 +25,7 @@ BYTES_A_PERSON = 9000
 """The CSV files, two copies as Parquet, and the cache."""
 MORE_ROWS = 40_000_000
 PAIRS = 3
-MORE_PAIRS = 6
+MORE_PAIRS = 4
 """For the whole city, with no refreshes after them."""
 RUNS = "First", "Claims and dispensings", "Those, persons and enrolment", "Revisions throughout the last year"
 Measured = TypeVar("Measured")
