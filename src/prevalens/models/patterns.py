@@ -73,7 +73,7 @@ def with_random_effect(rates: AnyArray, loading: AnyArray, patterns: Integers) -
 
 @cache
 def _halves(patterns: tuple[tuple[int, ...], ...]) -> tuple[Integers, Integers, Floats | None]:
-    """The distinct patterns of each half of the clues, and each pattern's pair, unless it is the next."""
+    """The distinct patterns of each half of the clues, and each pattern's pair: None if they are in order."""
     (first, in_first), (second, in_second) = (
         np.unique(half, axis=0, return_inverse=True) for half in np.array_split(np.array(patterns), 2, axis=1)
     )

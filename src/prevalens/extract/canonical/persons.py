@@ -36,7 +36,7 @@ def write_persons(connection: Connection, inventory: Inventory) -> None:
     names = [identifier(name) for name in (*_TRAITS, *_PLACE, "location_id", *others)]
     merged = f"SELECT person_id, {', '.join(names)}, false AS is_disputed FROM ({rows})"
     # Merging is slow, and most persons have one row.
-    if _list_repeated(connection, inventory):
+    if _list_repeated(connection, inventory, groups):
         latest = "arg_max({0}, (delivery, {0})) AS {0}" if is_revised else "max({0}) AS {0}"
         merged += f""" ANTI JOIN repeated USING (person_hash)
             UNION ALL
@@ -69,9 +69,8 @@ def write_persons(connection: Connection, inventory: Inventory) -> None:
     write_parquet(connection, query, inventory.folder / "persons.parquet")
 
 
-def _list_repeated(connection: Connection, inventory: Inventory) -> int:
+def _list_repeated(connection: Connection, inventory: Inventory, groups: list[list[Piece]]) -> int:
     """Makes the view `repeated`, of the persons with several rows, and returns their number."""
-    groups = alike(inventory.of_kind("persons"))
     query = " UNION ALL ".join(f"SELECT person_hash FROM {inventory.good_rows(*group)}" for group in groups)
     repeated = repeated_in(connection.sql(query).pl()["person_hash"].to_numpy(writable=True))
     connection.register("repeated", pl.DataFrame({"person_hash": repeated}))
