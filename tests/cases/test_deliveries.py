@@ -216,3 +216,31 @@ def test_persons_and_enrolment_are_worked_out_again_only_if_they_may_have_change
         assert_frame_equal(refreshed.counts()["attrition"], first["attrition"])
     codes.write_text("postal_code,area\nnorth,A\nsouth,C\n")
     assert set(refreshed.counts()["clues"]["area"].drop_nulls()) == {"A", "C"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "is_read_again"),
+    [
+        ("p0,", "p99,1960-05-17,F,\np0,", False),
+        ("p0,", "p55,1960-05-17,F,\np0,", True),
+        ("p0,1960-05-17,F,\n", "", True),
+        ("p0,1960-05-17,F,", "p0,1960-05-17,F,2006-12-31", False),
+        ("p0,1960-05-17,F,", "p0,1960-05-17,F,2003-01-01", True),
+        ("p1,1960-05-17,M,2003-01-01", "p1,1960-05-17,M,", True),
+    ],
+    ids=["a newcomer", "listed late", "removed", "a new death", "an old death", "a death withdrawn"],
+)
+def test_records_are_counted_again_only_if_a_change_of_persons_bears_on_them(
+    tmp_path, old, new, is_read_again
+):
+    persons = Supplier(tmp_path / "extract", 1).extract / "delivery_0" / "persons.csv"
+    persons.write_text(persons.read_text().replace("p1,1960-05-17,M,", "p1,1960-05-17,M,2003-01-01"))
+    refreshed = Refreshed(study_in(tmp_path, extract={"path": "extract/delivery_0"}), tmp_path, 1)
+    before, cached = refreshed.counts()["quality"].filter(table="claims"), refreshed.cached()
+    persons.write_text(persons.read_text().replace(old, new))
+    after = refreshed.counts()["quality"]
+    assert_frame_equal(after, refreshed.counts_from_nothing()["quality"])
+    assert after.filter(table="claims").equals(before) != is_read_again
+    # Stays have denied rows, and are always read again.
+    kept = [file for file, _ in cached & refreshed.cached() if file.suffix == ".hashes"]
+    assert is_read_again or len(kept) == 3

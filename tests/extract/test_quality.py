@@ -14,8 +14,10 @@ from prevalens.extract import hashes
 from prevalens.extract.cache import Cache
 from prevalens.extract.canonical.views import open_extract
 from prevalens.extract.database import text_hash
+from prevalens.extract.files import lines
 from prevalens.extract.survey import first_record_date, last_record_date
 from prevalens.extract.validation import audit, identifiers
+from prevalens.extract.validation.listed import UNLISTED, Listed
 
 HEADER = "person_id,claim_id,date,diagnosis\n"
 
@@ -98,6 +100,26 @@ def test_duplicates_strangers_and_records_after_death_are_counted(read):
         "dated after the person's death": 1,
     }
     assert extracted.table("quality").filter(reason="duplicate")["file"].to_list() == ["claims_again.csv"]
+
+
+def test_the_rows_of_unlisted_persons_are_in_no_other_count(read):
+    extracted = read({"claims.csv": HEADER + "A,1,2004-01-01,\nZ,2,2004-01-02,\nZ,2,2004-01-02,"})
+    unlisted = {"the person is not in the persons table": 2}
+    assert extracted.counts("claims") == {"read": 3, "used": 1, "no diagnosis": 1} | unlisted
+    assert str(last_record_date(extracted.survey)) == "2004-01-01"
+
+
+def test_no_record_comes_after_a_death_that_is_dated_before_the_birth(read):
+    persons = "person_id,birth_date,sex,death_date\nA,1970-01-01,F,1960-01-01\nB,1950-01-01,M,1960-01-01"
+    claims = HEADER + "A,1,2004-01-01,295\nA,2,2004-01-02,295\nB,3,2004-01-01,295"
+    assert read({"persons.csv": persons, "claims.csv": claims}).counts("claims")[audit.AFTER_DEATH] == 1
+
+
+@pytest.mark.parametrize("written", ["A ", "A\t", "A\xa0", '="A"', " A", "\xa0A"])
+def test_padding_is_removed_though_the_file_has_no_other_kind(read, monkeypatch, written):
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 1)
+    extracted = read({"claims.csv": HEADER + f"B,1,2004-01-01,295\n{written},2,2004-01-01,295"})
+    assert extracted.rows("person_id", "diagnoses") == [("A",), ("B",)]
 
 
 def test_an_undated_segment_takes_the_date_of_its_claim(read):
@@ -205,14 +227,11 @@ def test_a_shards_persons_are_found_and_spread_over_the_slots(shards):
         CREATE TABLE persons AS FROM everyone WHERE is_listed"""
     )
     rows = connection.sql(f"SELECT *, {text_hash('person_id')} AS hashed FROM everyone").pl()
-    listed = audit.Listed(connection, any_person=False)
-    at, is_listed = listed.find(rows["hashed"].to_numpy()), rows["is_listed"].to_numpy()
-    assert ((at != listed.nobody) == is_listed).all()
-    assert listed.died[at[is_listed]].tolist() == [
-        int(each) for each in rows.filter("is_listed")["person_id"]
-    ]
+    listed = Listed(connection, any_person=False)
+    expected = [int(person) if there else UNLISTED for person, there in rows["person_id", "is_listed"].rows()]
+    assert listed.deaths(rows["hashed"].to_numpy()).tolist() == expected
     # A search walks on to the next empty slot.
-    assert np.diff(np.flatnonzero(listed.keys == 2**64 - 1), prepend=0).max() < 50
+    assert np.diff(np.flatnonzero(listed.slots["key"] == 2**64 - 1), prepend=0).max() < 50
 
 
 def test_more_areas_than_the_limit_are_refused_before_the_records_are_gone_through(read, monkeypatch):

@@ -1,11 +1,13 @@
 """With several threads, batches are read ahead of their use."""
 
 import duckdb
+import pyarrow.parquet as pq
 import pytest
 
 from prevalens.extract.database import connect, streamed
 from prevalens.extract.ingest.pieces import read_parts
 from prevalens.extract.ingest.reading import ingest_file
+from prevalens.extract.ingest.storage import write_rows
 from prevalens.extract.layouts.sources import list_sources
 from prevalens.limits import Limits
 from tests.stages import new_folder, study_in
@@ -40,3 +42,10 @@ def test_a_file_that_turns_untidy_is_read_alike_by_two_threads(tmp_path):
     assert found[0] == found[1]
     assert found[0]["rows"] == 600_001
     assert [problem["rows"] for problem in found[0]["problems"]] == [1]
+
+
+@pytest.mark.parametrize(("rows_a_person", "codec"), [(1, "UNCOMPRESSED"), (20, "LZ4")])
+def test_identifiers_are_compressed_where_that_pays(tmp_path, rows_a_person, codec):
+    query = f"SELECT md5((i // {rows_a_person})::VARCHAR) AS person_id FROM range(1000) t(i)"
+    assert write_rows(connect(Limits()), query, path := tmp_path / "0.parquet") == (1000, {"person_id": 1000})
+    assert pq.read_metadata(path).row_group(0).column(0).compression == codec

@@ -41,7 +41,7 @@ def _group_by_shard(rows: Path, shards: int, copy: Path) -> None:
     firsts = np.array([first_hash(shard, shards) for shard in range(shards)], np.uint64)
     with (
         pq.ParquetFile(rows, read_dictionary=repetitive(pq.read_schema(rows)), pre_buffer=False) as source,
-        open_writer(copy, source.schema_arrow) as writer,
+        open_writer(copy, source.schema_arrow, next(source.iter_batches(use_threads=False), None)) as writer,
     ):
         groups, step = range(source.num_row_groups), ROWS_AT_A_TIME // ROWS_IN_A_GROUP
         for start in groups[::step]:

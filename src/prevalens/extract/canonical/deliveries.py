@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import numpy as np
@@ -31,12 +31,12 @@ def write_superseded(
     keys_of: Callable[[Piece], Path],
     shard: int = 0,
     shards: int = 1,
-    known: Sequence[Piece] = (),
+    known: Collection[str] = (),
     earlier: Path | None = None,
 ) -> Path:
     """Lists each key that is in several deliveries, with the last of them. These shards are of keys.
 
-    `earlier` is the list for the `known` pieces alone.
+    `earlier` is the list for the pieces with the `known` tokens alone.
     """
     replaced = _replaced_in(earlier) if earlier else set()
     with pq.ParquetWriter(inventory.folder / SUPERSEDED, _SCHEMA, use_dictionary=["in_table"]) as file:
@@ -45,7 +45,7 @@ def write_superseded(
         for table in inventory.tables:
             pieces = _revisable(inventory, table)
             # No row replaces one of its own delivery, so the first has nothing to list either.
-            old = sum(piece in known or piece.delivery == pieces[0].delivery for piece in pieces)
+            old = sum(each.ingested_token in known or each.delivery == pieces[0].delivery for each in pieces)
             for keys, by_file in repeats(list(map(keys_of, pieces)), shard, shards, known=old):
                 first, last = np.full(len(keys), 2**30), np.full(len(keys), -1)
                 held = [np.flatnonzero(times) for times in by_file]
@@ -53,7 +53,7 @@ def write_superseded(
                     first[its] = first[its].clip(max=piece.delivery)
                     last[its] = last[its].clip(min=piece.delivery)
                 replaced |= {
-                    piece.token
+                    piece.ingested_token
                     for piece, its in zip(pieces, held, strict=True)
                     if (last[its] > piece.delivery).any()
                 }
@@ -66,13 +66,16 @@ def write_superseded(
 
 
 def _replaced_in(listed: Path) -> set[str]:
-    """The tokens of the pieces that lose a row to this list, as they were when ingested."""
+    """The tokens of the pieces that lose a row to this list."""
     return set(json.loads(pq.read_metadata(listed).metadata[b"replaced_in"]))
 
 
+def _keyed(pieces: list[Piece]) -> list[Piece]:
+    return sorted((piece for piece in pieces if version_key(piece.columns)), key=lambda piece: piece.delivery)
+
+
 def _revisable(inventory: Inventory, table: str) -> list[Piece]:
-    keyed = [piece for piece in inventory.of_table(table) if version_key(piece.columns)]
-    keyed.sort(key=lambda piece: piece.delivery)
+    keyed = _keyed(inventory.of_table(table))
     return keyed if len({piece.delivery for piece in keyed}) > 1 else []
 
 
@@ -80,7 +83,7 @@ def find_superseded(connection: Connection, inventory: Inventory, cache: Cache) 
     """For an extract of one shard, where no other job has listed the keys."""
 
     def keys_of(piece: Piece) -> Path:
-        return cache.path(f"keys {piece.token}", "hashes")
+        return cache.path(f"keys {piece.ingested_token}", "hashes")
 
     def write(cursor: Connection, piece: Piece) -> None:
         write_keys(cursor, inventory.folder / piece.ingested, str(version_key(piece.columns)), keys_of(piece))
@@ -88,19 +91,19 @@ def find_superseded(connection: Connection, inventory: Inventory, cache: Cache) 
     if pieces := [piece for table in inventory.tables for piece in _revisable(inventory, table)]:
         in_threads(connection, write, (piece for piece in pieces if not cache.holds(keys_of(piece))))
         # With the other tables' too, the list only grows when one of them gets its second delivery.
-        pieces = [piece for piece in inventory.pieces if version_key(piece.columns)]
-        pieces.sort(key=lambda piece: piece.delivery)
-        known, earlier, kept = cache.extending(
-            [f"{each.token} {each.delivery}" for each in pieces], "parquet"
+        pieces = _keyed(inventory.pieces)
+        count, earlier, kept = cache.extending(
+            [f"{each.ingested_token} {each.delivery}" for each in pieces], "parquet"
         )
-        listed = write_superseded(inventory, keys_of, known=pieces[:known], earlier=earlier)
+        known = {piece.ingested_token for piece in pieces[:count]}
+        listed = write_superseded(inventory, keys_of, known=known, earlier=earlier)
         shutil.copyfile(listed, kept)
         inventory.superseded = [SUPERSEDED]
 
 
 def count_superseded(connection: Connection, inventory: Inventory) -> None:
-    tokens = tuple(token for path in inventory.superseded for token in _replaced_in(inventory.folder / path))
-    for piece in (piece for piece in inventory.pieces if piece.token.startswith(tokens)):
+    tokens = {token for path in inventory.superseded for token in _replaced_in(inventory.folder / path)}
+    for piece in (piece for piece in inventory.pieces if piece.ingested_token in tokens):
         query = f"""
             SELECT count(*), sum(hash({version_key(piece.columns)})) FROM {inventory.scan(piece)}
             WHERE problem IS NULL AND {inventory.in_shard(piece)} AND {inventory.is_superseded(piece)}"""

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -102,19 +102,24 @@ def omits_empty_last_cells(rows: list[list[str]], width: int) -> bool:
     return short >= max(2, len(rows) / 20) and all(row[-1] for row in rows)
 
 
-def count_lines(path: Path) -> int | None:
-    """None if a row could span lines, as some line has an odd number of quotation marks."""
-    lines, is_open, last = 0, False, LF
+def count_lines(path: Path, sought: Iterable[str]) -> tuple[int, set[str]] | None:
+    """Also gives the `sought` characters that the file may hold.
+
+    None if a row could span lines, as some line has an odd number of quotation marks.
+    """
+    lines, is_open, last, unseen = 0, False, LF, set(sought)
     with path.open("rb") as file:
         while block := file.read(BLOCK_BYTES):
             text = np.frombuffer(block, np.uint8)
             lines, last = lines + int(np.count_nonzero(text == LF)), block[-1]
+            # By its last byte, since a block can end within a character.
+            unseen = {character for character in unseen if character.encode()[-1] not in block}
             if is_open or b'"' in block:
                 inside = np.logical_xor.accumulate(text == ord('"')) ^ is_open
                 if inside[(text == LF) | (text == CR)].any():
                     return None
                 is_open = bool(inside[-1])
-    return None if is_open else lines + (last != LF)
+    return None if is_open else (lines + (last != LF), set(sought) - unseen)
 
 
 LF, CR = 10, 13

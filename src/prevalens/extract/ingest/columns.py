@@ -35,12 +35,7 @@ _PLACEHOLDERS = ", ".join(f"DATE '{day}'" for day in PLACEHOLDERS)
 _PADDED = r'^[\s\x{a0}\x{feff}]*(?:="(.*)"|(.*?))[\s\x{a0}]*$'
 
 # read_date and read_number are Python functions: slow, but they read anything.
-MACROS = rf"""
-CREATE OR REPLACE TEMP MACRO stripped(cell) AS nullif(regexp_replace(cell, '{_PADDED}', '\1\2'), '');
-CREATE OR REPLACE TEMP MACRO trimmed(cell) AS CASE
-    WHEN cell < '0' OR cell > '~' OR prefix(cell, '=')
-        OR suffix(cell, ' ') OR suffix(cell, chr(9)) OR suffix(cell, chr(160)) THEN stripped(cell)
-    ELSE cell END;
+_MACROS = rf"""
 CREATE OR REPLACE TEMP MACRO is_missing(cell) AS
     cell IS NULL OR {is_in("coalesce(lower(trimmed(cell)), '')", MISSING)};
 CREATE OR REPLACE TEMP MACRO is_no_date(cell) AS is_missing(cell) OR regexp_matches(cell, '{_NO_DATE}');
@@ -50,6 +45,19 @@ CREATE OR REPLACE TEMP MACRO product_code(cell) AS CASE
         || lpad(split_part(cell, '-', 3), 2, '0')
     ELSE upper(cell) END;
 """
+
+
+def macros(raw: RawRows) -> str:
+    """Looking for padding is a tenth of the work on a row, so only the kinds that the file has are sought."""
+    tests = [
+        f"{'prefix' if character == '=' else 'suffix'}(cell, {literal(character)})"
+        for character in sorted(raw.padding)
+    ]
+    return rf"""
+        CREATE OR REPLACE TEMP MACRO stripped(cell) AS nullif(regexp_replace(cell, '{_PADDED}', '\1\2'), '');
+        CREATE OR REPLACE TEMP MACRO trimmed(cell) AS CASE
+            WHEN {" OR ".join(["cell < '0'", "cell > '~'", *tests])} THEN stripped(cell) ELSE cell END;
+        {_MACROS}"""
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,8 @@ class Piece(BaseModel):
     """Where its rows are read from now."""
     token: str
     """Changes whenever its good rows may have."""
+    ingested_token: str
+    """Changes only when the file is read again."""
     rows: int
     filled: dict[str, int]
     problems: list[RowProblem]
@@ -89,7 +91,12 @@ class Piece(BaseModel):
     def of(cls, part: PieceSummary, origin: str, delivery: int, ingested: Path, survey: Path) -> "Piece":
         path = relative(ingested / f"{part.stem}.parquet", survey)
         return cls(
-            origin=origin, delivery=delivery, ingested=path, paths=[path], **part.model_dump(exclude={"stem"})
+            origin=origin,
+            delivery=delivery,
+            ingested=path,
+            paths=[path],
+            ingested_token=part.token,
+            **part.model_dump(exclude={"stem"}),
         )
 
     @property

@@ -1,5 +1,6 @@
 """A text file as rows in DuckDB."""
 
+from collections.abc import Set
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,6 +9,9 @@ from prevalens.extract.files.encodings import wide_encoding
 from prevalens.extract.files.headers import Header
 from prevalens.extract.files.lines import count_lines, repair
 from prevalens.extract.files.stored import MAX_LINE_BYTES, StoredFile
+
+PADDING = frozenset(" \t\xa0=")
+"""What a padded cell may end with, and the start of a spreadsheet's ="007"."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,8 @@ class RawRows:
     """A text file that DuckDB reads as it stands, and that may yet prove to need repair."""
     lines: int = 0
     """In that file."""
+    padding: Set[str] = PADDING
+    """The part of it that the cells may hold."""
     numeric: dict[int, int] = field(default_factory=dict)
     """For each column stored as numbers, the digits that its type holds exactly."""
     is_sas: bool = False
@@ -36,13 +42,15 @@ def as_it_stands(file: StoredFile, header: Header, folder: Path) -> RawRows | No
     # Python unpacks, because DuckDB reads gzip on one thread and does not verify its checksum.
     path = file.unpacked(folder / "unpacked")
     # DuckDB would make one row of all those between two stray quotation marks.
-    if (lines := count_lines(path)) is None:
+    if (counted := count_lines(path, PADDING)) is None:
         return None
+    lines, padding = counted
     columns = [f"c{place}" for place in range(len(header.names))]
     return RawRows(
         f"SELECT *, NULL::VARCHAR AS fault FROM {_read_csv(path, header, columns, 1)}",
         untouched=path,
         lines=lines,
+        padding=padding,
     )
 
 

@@ -17,7 +17,7 @@ from prevalens.errors import InputError
 from prevalens.extract.database import Connection, connect, literal, read_parquet
 from prevalens.extract.files.headers import Header, read_header
 from prevalens.extract.files.stored import damaged
-from prevalens.extract.ingest.columns import BLANK, MACROS, text_of, typed_query
+from prevalens.extract.ingest.columns import BLANK, macros, text_of, typed_query
 from prevalens.extract.ingest.dates import (
     DOUBT_ABOUT_NUMBERS,
     ISO,
@@ -63,7 +63,7 @@ class TableReader:
     binding: Binding
 
     def write(self, table: str, rows: Path) -> PieceSummary:
-        self.connection.execute(MACROS)
+        self.connection.execute(macros(self.raw))
         names = [
             name for name in self.binding.fields if field_of(name) in DATES | NUMBERS | CODES | IDENTIFIERS
         ]

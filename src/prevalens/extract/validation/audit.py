@@ -1,10 +1,9 @@
 """Counts that no single file can give: repeated rows, unmatched identifiers, and records by day.
 
 A piece is gone through once. Its counts are cached, and hold for as long as its good rows are the same and
-the persons table says the same of the persons whom they name.
+the persons table has lost no one, gained no one whom they name, and changed no death before the last of them.
 """
 
-import hashlib
 import json
 from collections import Counter
 from datetime import date
@@ -17,21 +16,20 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from prevalens.arrays import Integers
 from prevalens.extract.cache import Cache
 from prevalens.extract.canonical import records, vocabulary
-from prevalens.extract.database import Connection, in_threads, streamed, text_hash
+from prevalens.extract.database import Connection, in_threads, streamed
 from prevalens.extract.hashes import Hashes, repeats, write_hashes
 from prevalens.extract.ingest.pieces import Inventory, Piece
 from prevalens.extract.layouts.binding import field_of
 from prevalens.extract.layouts.layout import DIAGNOSES, RECORDS
+from prevalens.extract.validation.listed import UNLISTED, Listed
 
 ROWS_IN_A_BATCH = 2**18
 UNMATCHED_IDS_KEPT = 1_000
+MANY = 20
 UNCERTAIN = "a diagnosis that is ruled out or only possible, and does not count"
 AFTER_DEATH = "dated after the person's death"
-# As days of death, counted from 1970.
-_UNLISTED, _ALIVE = -(2**31), 2**31 - 1
 
 
 class Audit(BaseModel):
@@ -52,53 +50,8 @@ class Audit(BaseModel):
 
 class CachedAudit(BaseModel):
     audit: Audit = Audit()
-    last_day: int = _UNLISTED + 1
-    deaths: str = ""
-    """A digest of what the persons table said of the piece's persons."""
-    everyone: str = ""
-    """And of all persons, which is quicker to compare."""
-
-
-class Listed:
-    """The persons table, by the hashes of the identifiers. It is looked up for every row of the extract.
-
-    A key is a hash with its bytes reversed, as a shard's hashes all begin alike. Its slot is its leading
-    bits, or the next free one, so the keys stay in order. An empty slot holds the greatest key.
-    """
-
-    def __init__(self, connection: Connection, *, any_person: bool) -> None:
-        query = f"""
-            SELECT {text_hash("person_id")} AS person,
-                coalesce(death_date - DATE '1970-01-01', {_ALIVE})::INTEGER AS died
-            FROM persons"""
-        table = connection.sql(query).pl()
-        order = np.argsort(keys := table["person"].to_numpy().byteswap())
-        keys, died, ranks = keys.take(order), table["died"].to_numpy().take(order), np.arange(table.height)
-        self.everyone = hashlib.sha256(b"".join([keys.data, died.data, bytes([any_person])])).hexdigest()
-        bits = table.height.bit_length() + 1
-        self._shift = np.uint64(64 - bits)
-        slots = np.maximum.accumulate((keys >> self._shift).view(np.int64) - ranks) + ranks
-        self.nobody = int(slots.max(initial=2**bits)) + 1
-        """The last slot, which stands for whoever is not listed."""
-        self.keys = np.full(self.nobody + 1, 2**64 - 1, np.uint64)
-        self.died = np.full(self.nobody + 1, _ALIVE if any_person else _UNLISTED, np.int32)
-        self.keys[slots], self.died[slots] = keys, died
-
-    def find(self, persons: Hashes) -> Integers:
-        """Their slots."""
-        keys = persons.byteswap()
-        found = self.keys.take(at := (keys >> self._shift).view(np.int64))
-        looking = np.flatnonzero(found < keys)
-        while len(looking):
-            at[looking] = further = at.take(looking) + 1
-            found[looking] = there = self.keys.take(further)
-            looking = looking.compress(there < keys.take(looking))
-        at[found != keys] = self.nobody
-        return at
-
-    def digest(self, persons: Hashes, last_day: int) -> str:
-        """A death from that day on bears on no row, and counts as none."""
-        return hashlib.sha256(self.died.take(self.find(persons)).clip(max=last_day).data).hexdigest()
+    last_day: int = UNLISTED + 1
+    """A death from that day on bears on no row."""
 
 
 def audit_shard(
@@ -106,7 +59,8 @@ def audit_shard(
 ) -> list[Audit]:
     """One for each piece. Needs the view `persons`."""
     listed = Listed(connection, any_person=any_person)
-    audited = in_threads(connection, partial(_audit, inventory, listed, cache), inventory.pieces)
+    audit_piece = partial(_audit, inventory, listed, listed.replace_in(cache), cache)
+    audited = in_threads(connection, audit_piece, inventory.pieces)
     tables: dict[str, dict[Path, Audit]] = {}
     by_delivery = sorted(zip(inventory.pieces, audited, strict=True), key=lambda each: each[0].delivery)
     for piece, (audit, contents) in by_delivery:
@@ -141,7 +95,7 @@ def count_duplicates(days: dict[Path, set[date]], cache: Cache) -> list[int]:
 
 
 def _audit(
-    inventory: Inventory, listed: Listed, cache: Cache, connection: Connection, piece: Piece
+    inventory: Inventory, listed: Listed, same_until: int, cache: Cache, connection: Connection, piece: Piece
 ) -> tuple[Audit, Path | None]:
     """Also gives the file with a hash of each known person's row."""
     if "person_id" not in piece.columns:
@@ -149,29 +103,29 @@ def _audit(
     notes = _notes(inventory, piece)
     query = _query(inventory, piece, notes)
     key = inventory.cache_key(piece, query)
-    counts, persons, contents = (cache.path(key, kind) for kind in ("json", "persons", "hashes"))
-    if cache.holds(counts, persons, contents):
+    counts, strangers, contents = (cache.path(key, kind) for kind in ("json", "persons", "hashes"))
+    if cache.holds(counts, strangers, contents):
         found = CachedAudit.model_validate_json(counts.read_bytes())
-        if found.everyone == listed.everyone or found.deaths == listed.digest(
-            np.fromfile(persons, np.uint64), found.last_day
+        if (
+            found.last_day <= same_until
+            and (listed.deaths(np.fromfile(strangers, np.uint64)) == UNLISTED).all()
         ):
             return found.audit, contents
-    found, is_named, unlisted = CachedAudit(), np.zeros(len(listed.keys), bool), [np.empty(0, np.uint64)]
+    found, unlisted = CachedAudit(), [np.empty(0, np.uint64)]
 
     def of_listed_persons(batch: pa.RecordBatch) -> Hashes:
-        is_named[at := listed.find(hashes := batch["person_hash"].to_numpy())] = True
-        unlisted.append(np.unique(hashes[at == listed.nobody]))
-        return _tally(found, batch, listed.died.take(at), list(notes))
+        died = listed.deaths(persons := batch["person_hash"].to_numpy())
+        unlisted.append(np.unique(persons[died == UNLISTED]))
+        return _tally(found, batch, died, list(notes))
 
     with streamed(connection, query, ROWS_IN_A_BATCH) as batches:
         write_hashes(map(of_listed_persons, batches), contents)
-    absent = np.unique(np.concatenate(unlisted))
-    if found.audit.unmatched_rows:
+    (absent := np.unique(np.concatenate(unlisted))).tofile(strangers)
+    # A few strangers are no sign of mismatched identifiers, unless other shards have more.
+    if len(absent) >= (MANY if inventory.shard[1] == 1 else 1):
         found.audit.unmatched_ids = _identifiers(
             connection, inventory.good_rows(piece), absent[:UNMATCHED_IDS_KEPT]
         )
-    (named := np.concatenate([listed.keys[:-1][is_named[:-1]].byteswap(), absent])).tofile(persons)
-    found.deaths, found.everyone = listed.digest(named, found.last_day), listed.everyone
     counts.write_text(found.model_dump_json(), encoding="utf-8")
     return found.audit, contents
 
@@ -221,15 +175,18 @@ def _notes(inventory: Inventory, piece: Piece) -> dict[str, str]:
 
 def _tally(found: CachedAudit, batch: pa.RecordBatch, died: NDArray[np.int32], notes: list[str]) -> Hashes:
     """Returns the hashes of the listed persons' rows."""
-    audit, rows = found.audit, batch.drop_columns("person_hash")
-    if not (is_listed := died != _UNLISTED).all():
-        rows, died = rows.filter(is_listed), died[is_listed]
-        audit.unmatched_rows += batch.num_rows - rows.num_rows
-    audit.notes.update({note: rows[f"note_{number}"].true_count for number, note in enumerate(notes)})
-    if "day" in rows.column_names and len(days := rows["day"].to_numpy(zero_copy_only=False)):
-        audit.notes[AFTER_DEATH] += int(np.count_nonzero(days > died))
-        found.last_day = max(found.last_day, int(days.max()))
+    # Taking the few unlisted persons' rows off the counts is quicker than copying all the others.
+    audit, unlisted = found.audit, np.flatnonzero(died == UNLISTED)
+    audit.unmatched_rows += len(unlisted)
+    for number, note in enumerate(notes):
+        marks = batch[f"note_{number}"]
+        audit.notes[note] += marks.true_count - marks.take(unlisted).true_count
+    if "day" in batch.column_names and len(days := batch["day"].to_numpy()):
+        audit.notes[AFTER_DEATH] += int(np.count_nonzero(days > died)) - len(unlisted)
         counts = np.bincount(days - (first := days.min()))
-        dates = (first + np.flatnonzero(counts)).astype("datetime64[D]")
+        counts -= np.bincount(days[unlisted] - first, minlength=len(counts))
+        held = first + np.flatnonzero(counts)
+        found.last_day = int(held.max(initial=found.last_day))
+        dates = held.astype("datetime64[D]")
         audit.days.update(dict(zip(dates.tolist(), counts[counts > 0].tolist(), strict=True)))
-    return np.asarray(rows["content"])
+    return np.delete(batch["content"].to_numpy(), unlisted)

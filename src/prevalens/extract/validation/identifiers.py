@@ -7,12 +7,11 @@ import polars as pl
 from prevalens.errors import InputError
 from prevalens.extract.database import Connection, read_parquet, write_parquet
 from prevalens.extract.ingest.pieces import Piece
-from prevalens.extract.validation.audit import Audit
+from prevalens.extract.validation.audit import MANY, Audit
 from prevalens.limits import MAX_AREAS
 
 AREAS = "areas.parquet"
 # Fewer unmatched identifiers than this can be so by chance.
-MANY = 20
 
 # A spreadsheet keeps 15 digits of a number, and may round the last of them.
 _NEAR_MATCHES = r"""
