@@ -51,8 +51,7 @@ class Design(NamedTuple):
 
 DESIGNS = [Design(3, 111), Design(3, 3000), Design(10, 111), Design(10, 3000), Design(10, 14_000)]
 AT_THE_LIMIT = Design(10, MAX_AREAS)
-"""Only the two fits that take the most memory are run."""
-CALIBRATED = "work/steps/fit_pooled/calibrated/results/prevalence.parquet"
+"""It shows that each job keeps within its memory, so other work may share the machine."""
 COSTS = ("cpu_seconds", "peak_mb", "memory_mb")
 
 
@@ -68,17 +67,11 @@ def run(design, persons, folder):
     shutil.rmtree(folder, ignore_errors=True)
     timed(sys.executable, "-c", SIMULATE, folder, design.years, persons, design.areas)
     (folder / "study.yaml").write_text(design.study())
-    until = ("--", folder / CALIBRATED, "fit_histories") if design == AT_THE_LIMIT else ()
-    return trial_in(folder, design, timed(*PREVALENS, "run", folder / "study.yaml", "--cores", 2, *until))
-
-
-def trial_in(folder, design, usage):
+    usage = timed(*PREVALENS, "run", folder / "study.yaml", "--cores", 2)
     jobs = pl.DataFrame(
         {"rule": path.parts[-3]} | {name: json.loads(path.read_text())[name] for name in COSTS}
         for path in folder.glob("work/steps/*/*/job.json")
     )
-    if design == AT_THE_LIMIT:
-        return Trial(usage, jobs, pl.DataFrame())
     # The pooled models estimate an area's risk, and `longitudinal` the share of its very persons.
     name = "prevalence" if design.years == 10 else "risk"
     truth = pl.read_csv(folder / "truth" / f"{name}.csv", schema_overrides={"area": pl.String})
@@ -133,14 +126,6 @@ def rules_table(trials):
     return "\n".join(lines)
 
 
-def limit_table(trial):
-    lines = ["| Rule | CPU seconds | Asked for, MB | Took, MB |", "|---|--:|--:|--:|"]
-    for rule in ("find_cases", "tabulate", "fit_pooled", "fit_histories"):
-        job = trial.jobs.row(by_predicate=pl.col("rule") == rule, named=True)
-        lines.append(f"| `{rule}` | {job['cpu_seconds']:.0f} | {job['memory_mb']:,} | {job['peak_mb']:,} |")
-    return "\n".join(lines)
-
-
 def accuracy_table(trials):
     lines = ["| Years | Areas | Method | Status | Region's error | Areas held |", "|--:|--:|---|---|--:|--:|"]
     for design, trial in trials.items():
@@ -166,12 +151,11 @@ def main():
         design: kept(design, arguments.persons, arguments.work.resolve())
         for design in (*DESIGNS, AT_THE_LIMIT)
     }
-    approximated = [design for design in DESIGNS if design.years == 10 and design.areas > PLAIN_AREAS]
+    approximated = [design for design in trials if design.years == 10 and design.areas > PLAIN_AREAS]
     tables = {
         "census-cost": cost_table({design: trials[design] for design in DESIGNS}),
         "census-rules": rules_table({design: trials[design] for design in approximated}),
-        "census-limit": limit_table(trials[AT_THE_LIMIT]),
-        "census-accuracy": accuracy_table({design: trials[design] for design in DESIGNS}),
+        "census-accuracy": accuracy_table(trials),
     }
     for marker, table in tables.items():
         show_table("evidence/speed.md", marker, table, whole=arguments.persons == PERSONS)

@@ -84,7 +84,8 @@ class NestedLaplace:
         """Towards their mode under the present quadratic. Returns the rise in log posterior to there."""
         before, logs = self.spreads, len(self.design.scales)
         bounds = [(x - 1.5, x + 1.5) for x in before]
-        search = {"maxiter": 6, "eps": 1e-4, "gtol": 0.05, "ftol": 0}
+        # Far from the mode the quadratic can have a pole, where a line search would use hundreds of values.
+        search = {"maxiter": 6, "maxfun": 12 * (len(before) + 1), "eps": 1e-4, "gtol": 0.05, "ftol": 0}
         mode = minimize(self._energy, before, method="L-BFGS-B", bounds=bounds, options=search)
         step = np.append(mode.x[:logs], np.arcsin(np.abs(np.sin(mode.x[logs:])))) - before
         # With a case or two an area, a wide σ gives a quadratic that favours a narrow one, and the reverse.
