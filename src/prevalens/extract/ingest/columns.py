@@ -48,7 +48,7 @@ CREATE OR REPLACE TEMP MACRO product_code(cell) AS CASE
 
 
 def macros(raw: RawRows) -> str:
-    """Looking for padding is a tenth of the work on a row, so only the kinds that the file has are sought."""
+    """Each test for padding runs on every row, so only those that the file can meet are made."""
     tests = [
         f"{'prefix' if character == '=' else 'suffix'}(cell, {literal(character)})"
         for character in sorted(raw.padding)

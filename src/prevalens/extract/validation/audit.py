@@ -28,6 +28,7 @@ from prevalens.extract.validation.listed import UNLISTED, Listed
 ROWS_IN_A_BATCH = 2**18
 UNMATCHED_IDS_KEPT = 1_000
 MANY = 20
+"""Fewer unmatched identifiers than this can be so by chance."""
 UNCERTAIN = "a diagnosis that is ruled out or only possible, and does not count"
 AFTER_DEATH = "dated after the person's death"
 
@@ -103,12 +104,12 @@ def _audit(
     notes = _notes(inventory, piece)
     query = _query(inventory, piece, notes)
     key = inventory.cache_key(piece, query)
-    counts, strangers, contents = (cache.path(key, kind) for kind in ("json", "persons", "hashes"))
-    if cache.holds(counts, strangers, contents):
+    counts, unmatched, contents = (cache.path(key, kind) for kind in ("json", "persons", "hashes"))
+    if cache.holds(counts, unmatched, contents):
         found = CachedAudit.model_validate_json(counts.read_bytes())
         if (
             found.last_day <= same_until
-            and (listed.deaths(np.fromfile(strangers, np.uint64)) == UNLISTED).all()
+            and (listed.deaths(np.fromfile(unmatched, np.uint64)) == UNLISTED).all()
         ):
             return found.audit, contents
     found, unlisted = CachedAudit(), [np.empty(0, np.uint64)]
@@ -120,8 +121,8 @@ def _audit(
 
     with streamed(connection, query, ROWS_IN_A_BATCH) as batches:
         write_hashes(map(of_listed_persons, batches), contents)
-    (absent := np.unique(np.concatenate(unlisted))).tofile(strangers)
-    # A few strangers are no sign of mismatched identifiers, unless other shards have more.
+    (absent := np.unique(np.concatenate(unlisted))).tofile(unmatched)
+    # With several shards, a few in each may add up to many.
     if len(absent) >= (MANY if inventory.shard[1] == 1 else 1):
         found.audit.unmatched_ids = _identifiers(
             connection, inventory.good_rows(piece), absent[:UNMATCHED_IDS_KEPT]

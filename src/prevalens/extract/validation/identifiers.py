@@ -11,7 +11,6 @@ from prevalens.extract.validation.audit import MANY, Audit
 from prevalens.limits import MAX_AREAS
 
 AREAS = "areas.parquet"
-# Fewer unmatched identifiers than this can be so by chance.
 
 # A spreadsheet keeps 15 digits of a number, and may round the last of them.
 _NEAR_MATCHES = r"""
