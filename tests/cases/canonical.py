@@ -11,8 +11,9 @@ import yaml
 from prevalens.cases.definitions.condition import load_condition
 from prevalens.cases.definitions.rule import Rule
 from prevalens.cases.events import History, outcome
-from prevalens.cases.population import describe_persons, read_register
+from prevalens.cases.population import describe_persons
 from prevalens.cases.records import read_records
+from prevalens.cases.register import read_register
 from prevalens.cases.spans import Window, day_of
 from prevalens.extract.database import text_hash
 

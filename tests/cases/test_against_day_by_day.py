@@ -13,7 +13,8 @@ from prevalens.cases.definitions.codes import DiagnosisCodes
 from prevalens.cases.definitions.rule import Rule
 from prevalens.cases.drugs.fills import treated_spans
 from prevalens.cases.events import events
-from prevalens.cases.population import describe_persons, read_register
+from prevalens.cases.population import describe_persons
+from prevalens.cases.register import read_register
 from prevalens.cases.spans import LENGTH, Window, date_of
 from prevalens.cases.yearly import add_rates, count_by_year
 from prevalens.study import Study

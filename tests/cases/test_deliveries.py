@@ -213,9 +213,22 @@ def test_persons_and_enrolment_are_worked_out_again_only_if_they_may_have_change
     supplier.next_month()
     with monkeypatch.context() as patch:
         patch.delattr(register, "write_persons")
+        patch.delattr("prevalens.cases.register.read_register")
         assert_frame_equal(refreshed.counts()["attrition"], first["attrition"])
     codes.write_text("postal_code,area\nnorth,A\nsouth,C\n")
     assert set(refreshed.counts()["clues"]["area"].drop_nulls()) == {"A", "C"}
+
+
+def test_drug_cover_comes_back_from_the_cache(tmp_path, monkeypatch):
+    spans = Supplier(tmp_path / "extract", 1).extract / "delivery_0" / "enrolment.csv"
+    header, *rows = spans.read_text().splitlines()
+    spans.write_text("\n".join([f"{header},drug_cover", *(f"{row},{n % 2}" for n, row in enumerate(rows))]))
+    refreshed = Refreshed(study_in(tmp_path, extract={"path": "extract/delivery_0"}), tmp_path, 1)
+    first = refreshed.counts()
+    assert first["clues"]["medication"].has_nulls()
+    monkeypatch.delattr("prevalens.cases.register.read_register")
+    for name, table in refreshed.counts().items():
+        assert_frame_equal(table, first[name])
 
 
 @pytest.mark.parametrize(

@@ -27,15 +27,14 @@ from prevalens.cases.events import History, is_among, meets, outcome
 from prevalens.cases.findings import count_findings, count_uses, list_drug_needs
 from prevalens.cases.histories import why_no_histories, write_histories
 from prevalens.cases.population import (
-    Register,
     check_period,
     count_attrition,
     describe_persons,
-    read_register,
     recorded_window,
     select_population,
 )
 from prevalens.cases.records import read_records
+from prevalens.cases.register import Register, cached_register
 from prevalens.cases.spans import Window, day_of
 from prevalens.cases.yearly import STRATUM, count_by_year, count_prevalent, no_rates
 from prevalens.extract.cache import open_cache
@@ -108,8 +107,9 @@ def find_cases(
     grades = [] if no_histories else [rule for sign in signs for rule in sign.grades]
     with connect(limits) as connection, open_cache(limits) as cache:
         available = open_extract(connection, survey, shard, shards)
-        scan = cached_scan(connection, SurveySummary.read(survey).shard(shard, shards), cache)
-        register = read_register(connection)
+        inventory = SurveySummary.read(survey).shard(shard, shards)
+        scan = cached_scan(connection, inventory, cache)
+        register = cached_register(connection, inventory, cache)
         records = read_records(connection, available, condition, [*plan.rules.values(), *grades], scan)
         drugs_are_named = bool(records.fills) and names_any_drug(connection, window)
         history = History(records, register.enrolled, _first_day(survey), register.covered)

@@ -12,7 +12,8 @@ from prevalens.cases.ages import age_group
 from prevalens.cases.definitions.codes import SYSTEMS
 from prevalens.cases.definitions.signs import Sign
 from prevalens.cases.events import History, events
-from prevalens.cases.population import Register, age_on, describe_persons
+from prevalens.cases.population import age_on, describe_persons
+from prevalens.cases.register import Register
 from prevalens.cases.spans import Window, Year
 from prevalens.results.histories import BASE, CELL, NOT_OBSERVED, PART_YEAR_DAYS, HistoryCounts
 from prevalens.study import Study

@@ -1,66 +1,17 @@
 """Who is counted, and in which area."""
 
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import polars as pl
 
-from prevalens.cases.spans import LENGTH, Window, date_of, merge
+from prevalens.cases.register import Register
+from prevalens.cases.spans import LENGTH, Window, date_of
 from prevalens.errors import InputError
-from prevalens.extract.database import Connection, text_hash
 from prevalens.extract.survey import first_record_date, last_record_date
 from prevalens.results.schema import UNKNOWN_AREA
 from prevalens.results.store import read_tables
 from prevalens.study.population import Eligibility
-
-# Numbering the persons once lets every later join and sort work on small integers.
-_NUMBER_PERSONS = f"""
-    CREATE OR REPLACE TEMP TABLE numbered AS
-    SELECT (row_number() OVER () - 1)::INTEGER AS person, person_id, birth_date, death_date, sex,
-           {text_hash("person_id")} AS person_hash
-    FROM persons
-"""
-_PERSONS = """
-    SELECT person, person_id, coalesce(sex, 'unknown') AS sex,
-           (year(birth_date) * 10000 + month(birth_date) * 100 + day(birth_date))::INTEGER AS born
-    FROM numbered
-"""
-_ENROLLED_AND_ALIVE = """
-    SELECT person, area, drug_cover,
-           (greatest(start_date, birth_date) - DATE '1970-01-01')::INTEGER AS first,
-           (least(end_date, death_date, DATE '9999-12-31') - DATE '1970-01-01')::INTEGER AS last
-    FROM enrolment JOIN numbered USING (person_id)
-    WHERE first <= last
-"""
-
-
-@dataclass(frozen=True)
-class Register:
-    """Every person of a shard, with merged spans of the days on which they were enrolled and alive."""
-
-    persons: pl.DataFrame
-    """`person` (the row's number), `person_id`, `sex`, and `born` as the number yyyymmdd."""
-    enrolled: pl.DataFrame
-    resident: pl.DataFrame
-    """By `area`, where it is known."""
-    covered: pl.DataFrame | None
-    """With drug cover; None where that is every enrolled day."""
-
-
-def read_register(connection: Connection) -> Register:
-    """Also leaves the table `numbered`, which gives each `person_id` and `person_hash` its `person`."""
-    connection.execute(_NUMBER_PERSONS)
-    persons = connection.sql(_PERSONS).pl().with_columns(pl.col("sex").cast(pl.Enum(["F", "M", "unknown"])))
-    spans = connection.sql(_ENROLLED_AND_ALIVE).pl()
-    areas = pl.Enum(sorted({UNKNOWN_AREA, *spans["area"].drop_nulls().unique()}))
-    spans = spans.with_columns(pl.col("area").cast(areas))
-    return Register(
-        persons=persons.sort("person"),
-        enrolled=merge(spans, "person"),
-        resident=merge(spans.drop_nulls("area"), "person", "area"),
-        covered=None if spans["drug_cover"].all() else merge(spans.filter("drug_cover"), "person"),
-    )
 
 
 def describe_persons(register: Register, window: Window) -> pl.DataFrame:

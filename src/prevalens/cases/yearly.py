@@ -14,7 +14,8 @@ from prevalens.cases.ages import age_group
 from prevalens.cases.definitions.availability import ALGORITHM
 from prevalens.cases.definitions.rule import Rule
 from prevalens.cases.events import History, can_apply, events, meets
-from prevalens.cases.population import Register, describe_persons, select_population
+from prevalens.cases.population import describe_persons, select_population
+from prevalens.cases.register import Register
 from prevalens.cases.spans import LENGTH, Window, Year
 from prevalens.study import Study
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from prevalens.cases.persons import scan_shards
-from prevalens.cases.population import Register, read_register
+from prevalens.cases.register import Register, read_register
 from prevalens.extract.canonical.views import Available, open_extract
 from prevalens.extract.database import Connection
 
