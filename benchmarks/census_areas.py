@@ -126,6 +126,15 @@ def rules_table(trials):
     return "\n".join(lines)
 
 
+def limit_table(trial):
+    """Each rule's largest job."""
+    largest = trial.jobs.sort("peak_mb").unique("rule", keep="last", maintain_order=True)
+    lines = ["| Rule | CPU seconds | Asked for, MB | Took, MB |", "|---|--:|--:|--:|"]
+    for rule, seconds, took, asked in largest.select("rule", *COSTS).iter_rows():
+        lines.append(f"| `{rule}` | {seconds:.0f} | {asked:,} | {took:,} |")
+    return "\n".join(lines)
+
+
 def accuracy_table(trials):
     lines = ["| Years | Areas | Method | Status | Region's error | Areas held |", "|--:|--:|---|---|--:|--:|"]
     for design, trial in trials.items():
@@ -151,11 +160,12 @@ def main():
         design: kept(design, arguments.persons, arguments.work.resolve())
         for design in (*DESIGNS, AT_THE_LIMIT)
     }
-    approximated = [design for design in trials if design.years == 10 and design.areas > PLAIN_AREAS]
+    approximated = [design for design in DESIGNS if design.years == 10 and design.areas > PLAIN_AREAS]
     tables = {
         "census-cost": cost_table({design: trials[design] for design in DESIGNS}),
         "census-rules": rules_table({design: trials[design] for design in approximated}),
-        "census-accuracy": accuracy_table(trials),
+        "census-limit": limit_table(trials[AT_THE_LIMIT]),
+        "census-accuracy": accuracy_table({design: trials[design] for design in DESIGNS}),
     }
     for marker, table in tables.items():
         show_table("evidence/speed.md", marker, table, whole=arguments.persons == PERSONS)
