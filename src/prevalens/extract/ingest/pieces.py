@@ -202,10 +202,10 @@ class Inventory(BaseModel):
         return f"(SELECT *{nulls} FROM {self.scan(*pieces)} AS piece WHERE {' AND '.join(conditions)})"
 
     def is_superseded(self, piece: Piece) -> str:
-        return f"""EXISTS (
-            SELECT 1 FROM {self._superseded_keys()} AS later
-            WHERE later.key = {version_key(piece.columns)}
-                AND later.in_table = {literal(piece.table)} AND later.delivery > {piece.delivery})"""
+        """Not EXISTS, for which DuckDB first groups every row of the piece by its key."""
+        return f"""coalesce({version_key(piece.columns)} IN (
+            SELECT later.key FROM {self._superseded_keys()} AS later
+            WHERE later.in_table = {literal(piece.table)} AND later.delivery > {piece.delivery}), false)"""
 
     def _superseded_keys(self) -> str:
         return read_parquet(self.folder / path for path in self.superseded)
