@@ -146,6 +146,16 @@ def test_a_later_delivery_replaces_whole_claims_spans_and_persons(read):
     assert extracted.rows("birth_date, sex", "persons") == [("1960-01-01", "F"), ("1980-01-01", "M")]
 
 
+def test_a_claim_with_no_id_is_neither_replaced_nor_lost(read):
+    files = {
+        "2005/claims.csv": HEADER + "A,1,2004-01-01,295\nA,,2004-01-01,296",
+        "2006/claims.csv": HEADER + "A,1,2004-01-01,297\nA,,2004-01-01,298",
+    }
+    extracted = read(files, deliveries=["20*"])
+    assert extracted.rows("code", "diagnoses") == [("296",), ("297",), ("298",)]
+    assert extracted.counts("claims") == {"read": 4, "used": 3, "replaced by a later delivery": 1}
+
+
 def test_a_missing_month_is_flagged_and_stray_dates_do_not_stretch_the_data(read):
     days = [date(2004, 1, 1) + timedelta(number) for number in range(182)]
     days = [day for day in days if day.month != 3 or day.day < 5] * 2 + [date(1904, 1, 1), date(2040, 1, 1)]
