@@ -1,5 +1,6 @@
 """The method `longitudinal` against a simulated truth, and each doubt that it must raise."""
 
+import logging
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -8,6 +9,7 @@ import polars as pl
 import pytest
 
 from benchmarks.longitudinal.populations import histories_of
+from prevalens import countdown
 from prevalens.disclosure.rules import control
 from prevalens.models.longitudinal.fitting import HiddenMarkov
 from prevalens.prevalence.checks import Check, check_rows
@@ -101,6 +103,16 @@ def test_it_finds_the_truth_and_takes_no_drift_in_coding_for_a_trend(fitted):
     slope = np.polyfit(city.geography.deprivation, city.geography.case_effect, 1)[0]
     assert ratio["lower"] < np.exp(slope * ratio["per"]) < ratio["upper"]
     assert "come to care at some time" in region(results)["note"]
+
+
+def test_each_long_stage_tells_the_time_left(fitted, monkeypatch, caplog):
+    monkeypatch.setattr(countdown, "EVERY_SECONDS", 1e-9)
+    monkeypatch.setattr(method, "fit_structure", lambda *_: fitted.structures[0])
+    caplog.set_level(logging.INFO, countdown.log.name)
+    method._fit_structures(fitted.counts, sequences_of(fitted.counts), 1, 1)
+    fitted.again()
+    stages = {message.partition(":")[0] for message in caplog.messages if message.endswith(" left")}
+    assert stages == {"the models of histories", "prevalence by year", "incidence by year"}
 
 
 def test_in_every_structure_a_case_in_care_has_more_codes_than_any_rival_and_a_look_alike_does_not(fitted):

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from prevalens.arrays import Floats
+from prevalens.countdown import Countdown
 from prevalens.inference.seeds import seed_for
 from prevalens.models.longitudinal.smoothing import Sequences
 from prevalens.models.longitudinal.states import STRUCTURES
@@ -120,8 +121,12 @@ def fit(
 
 
 def _fit_structures(counts: HistoryCounts, data: Sequences, seed: int, threads: int) -> list[StructureFit]:
+    countdown = Countdown("the models of histories", len(STRUCTURES))
+
     def fitted(at: int) -> StructureFit:
-        return fit_structure(signs_in(counts), data, STRUCTURES[at], seed + at)
+        found = fit_structure(signs_in(counts), data, STRUCTURES[at], seed + at)
+        countdown.advance()
+        return found
 
     with ThreadPoolExecutor(threads) as workers:
         return list(workers.map(fitted, range(len(STRUCTURES))))

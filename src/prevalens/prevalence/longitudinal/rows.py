@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from prevalens.arrays import Floats
+from prevalens.countdown import Countdown
 from prevalens.models.longitudinal.states import State
 from prevalens.prevalence.longitudinal.structures import StructureFit
 from prevalens.prevalence.longitudinal.verdicts import FIRST_YEAR
@@ -57,7 +58,7 @@ def rate_rows(
     verdict: Verdict,
     notes: Mapping[str | None, str],
 ) -> RateRows:
-    tables, region = [], {}
+    tables, region, countdown = [], {}, Countdown(f"{measure} by year", len(denominators))
     for year, draws, denominator in zip([*years, None], by_year, denominators, strict=True):
         numbers = summary_of(draws) | {"denominator": np.append(denominator.sum(), denominator)}
         rows = with_verdict(labelled_rows(numbers, area=areas), verdict, notes)
@@ -66,6 +67,7 @@ def rate_rows(
         tables.append(rows.with_columns(year=pl.lit(year, pl.Int64)))
         if year is not None and denominator.any():
             region[year] = np.log(draws[:, 0])
+        countdown.advance()
 
     logs = np.array([*region.values()]).T
     trend = np.polyfit([*region], logs.T, 1)[0]
