@@ -136,15 +136,21 @@ def limit_table(trial):
 
 
 def accuracy_table(trials):
-    lines = ["| Years | Areas | Method | Status | Region's error | Areas held |", "|--:|--:|---|---|--:|--:|"]
+    lines = [
+        "| Years | Areas | Method | Status | Region's error | Its interval | Areas held |",
+        "|--:|--:|---|---|--:|--:|--:|",
+    ]
     for design, trial in trials.items():
         for method in ("calibrated", "longitudinal") if design.years == 10 else ("hierarchical",):
             rows = trial.estimates.filter(method=method)
             region = rows.filter(pl.col("area").is_null()).row(0, named=True)
             held = rows.drop_nulls("area").select(pl.col("truth").is_between("lower", "upper").mean()).item()
+            error, lower, upper = (
+                region[name] / region["truth"] - 1 for name in ("median", "lower", "upper")
+            )
             lines.append(
                 f"| {design.years} | {design.areas:,} | `{method}` | `{region['status']}` "
-                f"| {region['median'] / region['truth'] - 1:+.1%} "
+                f"| {error:+.1%} | {lower:+.1%} to {upper:+.1%} "
                 f"| {'' if method == 'calibrated' else f'{held:.1%}'} |"
             )
     return "\n".join(lines)
