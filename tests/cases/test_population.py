@@ -2,7 +2,8 @@ from datetime import date
 
 import pytest
 
-from prevalens.cases.population import count_attrition, describe_persons, read_register
+from prevalens.cases.population import count_attrition, describe_persons
+from prevalens.cases.register import read_register
 from prevalens.cases.spans import Window, date_of
 from prevalens.study.population import Eligibility
 from tests.cases.canonical import PERIOD, connect
