@@ -8,7 +8,7 @@ import polars as pl
 from prevalens.cases.definitions.condition import load_condition
 from prevalens.cases.definitions.signs import signs_of
 from prevalens.cases.histories import count_histories
-from prevalens.cases.population import Register
+from prevalens.cases.register import Register
 from prevalens.cases.spans import Window, day_of, merge
 from prevalens.prevalence.inputs.area_data import AreaData
 from prevalens.prevalence.inputs.evidence import Evidence
